@@ -1,0 +1,64 @@
+//! A step limit for environments that have none of their own.
+
+use anyhow::Result;
+use serde_json::{Map, Value};
+
+use super::{Actions, Env, ObsMut, Outcome, Params, Spec};
+use crate::frame::Frame;
+
+/// Truncates the episodes of `E` after `max_steps` steps.
+#[derive(Clone)]
+pub struct StepLimit<E> {
+    inner: E,
+    max_steps: usize,
+    steps: usize,
+}
+
+impl<E: Env + Clone> StepLimit<E> {
+    /// Declares the `max_steps` parameter and wraps `inner` in it.
+    pub fn wrap(inner: E, params: &mut Params, default: usize) -> Result<Box<dyn Env>> {
+        let help = "Steps before an episode is truncated; 0 for no limit";
+        let max_steps = match params.int("max_steps", default, 0..=u32::MAX as usize, help)? {
+            0 => usize::MAX,
+            limit => limit,
+        };
+        Ok(Box::new(Self { inner, max_steps, steps: 0 }))
+    }
+}
+
+impl<E: Env + Clone> Env for StepLimit<E> {
+    fn spec(&self) -> &Spec {
+        self.inner.spec()
+    }
+
+    fn reset(&mut self, seed: u64) -> Result<()> {
+        self.steps = 0;
+        self.inner.reset(seed)
+    }
+
+    fn step(&mut self, actions: Actions<'_>, outcomes: &mut [Outcome]) {
+        self.inner.step(actions, outcomes);
+        self.steps += 1;
+        if self.steps >= self.max_steps {
+            for outcome in outcomes {
+                outcome.truncated = !outcome.terminated;
+            }
+        }
+    }
+
+    fn observe(&self, out: ObsMut<'_>) {
+        self.inner.observe(out);
+    }
+
+    fn frame(&self) -> Frame {
+        self.inner.frame()
+    }
+
+    fn state(&self) -> Option<&[u8]> {
+        self.inner.state()
+    }
+
+    fn info(&self) -> Map<String, Value> {
+        self.inner.info()
+    }
+}
