@@ -19,4 +19,5 @@ pub mod frame;
 pub mod worlds;
 
 mod error;
+mod nn;
 mod text;

@@ -1,0 +1,122 @@
+//! Matrix products on slices, by the `gemm` crate.
+
+use std::ops::Range;
+
+use super::tasks::{ELEMENT_COST, Output, Tasks};
+use super::vector::add_rows;
+
+/// The rows that `gemm`'s widest kernel computes at once.
+const KERNEL_ROWS: usize = 6;
+/// With fewer rows than this, a product waits for its right-hand side to load.
+const MIN_TASK_ROWS: usize = 32;
+
+/// A view of numbers as a matrix.
+#[derive(Clone, Copy)]
+pub(in crate::nn) struct Matrix<'a> {
+    data: &'a [f32],
+    rows: usize,
+    columns: usize,
+    row_stride: usize,
+    column_stride: usize,
+}
+
+impl<'a> Matrix<'a> {
+    /// All of `data`, row after row.
+    pub fn new(data: &'a [f32], columns: usize) -> Self {
+        Self::strided(data, data.len() / columns, columns, columns)
+    }
+
+    /// Rows that start `row_stride` apart.
+    pub fn strided(data: &'a [f32], rows: usize, columns: usize, row_stride: usize) -> Self {
+        Self { data, rows, columns, row_stride, column_stride: 1 }
+    }
+
+    pub fn transposed(self) -> Self {
+        let Self { data, rows, columns, row_stride, column_stride } = self;
+        Self { data, rows: columns, columns: rows, row_stride: column_stride, column_stride: row_stride }
+    }
+
+    pub fn rows(self, range: Range<usize>) -> Self {
+        let data = self.data.get(range.start * self.row_stride..).unwrap_or_default();
+        Self { data, rows: range.len(), ..self }
+    }
+
+    /// Writes the transpose, row after row. Products are fastest with such a right-hand side.
+    pub fn transpose_into(self, out: &mut [f32]) {
+        const BAND: usize = 16;
+        for first in (0..self.rows).step_by(BAND) {
+            let band = first..self.rows.min(first + BAND);
+            for (column, out) in out.chunks_exact_mut(self.rows).enumerate() {
+                for row in band.clone() {
+                    out[row] = self.data[row * self.row_stride + column * self.column_stride];
+                }
+            }
+        }
+    }
+
+    pub fn to_transposed(self) -> Vec<f32> {
+        let mut out = vec![0.0; self.rows * self.columns];
+        self.transpose_into(&mut out);
+        out
+    }
+
+    fn is_in_bounds(self) -> bool {
+        self.rows == 0
+            || self.columns == 0
+            || (self.rows - 1) * self.row_stride + (self.columns - 1) * self.column_stride < self.data.len()
+    }
+}
+
+/// Adds `a × b` to the matrix in `out` whose rows start `stride` apart, on this thread.
+pub(in crate::nn) fn add_product(out: &mut [f32], stride: usize, a: Matrix<'_>, b: Matrix<'_>) {
+    let target = Matrix::strided(out, a.rows, b.columns, stride);
+    assert!(a.columns == b.rows && stride >= b.columns, "the matrices do not fit each other");
+    assert!(a.is_in_bounds() && b.is_in_bounds() && target.is_in_bounds(), "a matrix overruns its slice");
+    // SAFETY: `gemm` has only a pointer interface. Each matrix lies within its slice, and the rows
+    // of `out`, which is borrowed exclusively, do not overlap.
+    unsafe {
+        gemm::gemm(
+            a.rows,
+            b.columns,
+            a.columns,
+            out.as_mut_ptr(),
+            1,
+            stride as isize,
+            true,
+            a.data.as_ptr(),
+            a.column_stride as isize,
+            a.row_stride as isize,
+            b.data.as_ptr(),
+            b.column_stride as isize,
+            b.row_stride as isize,
+            1.0,
+            1.0,
+            false,
+            false,
+            false,
+            gemm::Parallelism::None,
+        );
+    }
+}
+
+/// `a × b` on every thread. `finish` gets each band of rows while it is still in cache.
+pub(in crate::nn) fn product(
+    a: Matrix<'_>,
+    b: Matrix<'_>,
+    finish: impl Fn(Range<usize>, &mut [f32]) + Sync,
+) -> Vec<f32> {
+    let tasks = Tasks::new(a.rows, (a.columns + ELEMENT_COST) * b.columns.max(16));
+    let tasks = tasks.at_least(MIN_TASK_ROWS).in_multiples_of(KERNEL_ROWS);
+    let [out] = tasks.run([Output::Each(b.columns)], |band, [out]| {
+        add_product(out, b.columns, a.rows(band.clone()), b);
+        finish(band, out);
+    });
+    out
+}
+
+/// The gradients of `weight` and `bias` in `x × weight + bias`, given that of the result.
+pub(in crate::nn) fn affine_gradients(x: Matrix<'_>, grad: &[f32], outputs: usize) -> [Vec<f32>; 2] {
+    let mut bias = vec![0.0; outputs];
+    add_rows(&mut bias, grad);
+    [product(x.transposed(), Matrix::new(grad, outputs), |_, _| ()), bias]
+}

@@ -1,0 +1,7 @@
+//! Arithmetic on plain slices: threads, matrix products and vector loops.
+
+pub(super) mod matrix;
+pub(super) mod tasks;
+pub(super) mod vector;
+
+pub(crate) use tasks::set_threads;

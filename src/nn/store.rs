@@ -1,0 +1,78 @@
+//! A model's variables, by name.
+
+use std::collections::HashMap;
+
+use anyhow::{Context, Result, ensure};
+use candle_core::{DType, Device, Tensor, Var};
+
+use super::Init;
+
+/// The most numbers in one variable: 4 GiB of them.
+const MAX_ELEMENTS: usize = 1 << 30;
+
+/// Layers add their variables here when they are made, and keep handles that see every update.
+pub(crate) struct Store {
+    seed: u64,
+    device: Device,
+    variables: Vec<(String, Var)>,
+}
+
+impl Store {
+    pub fn new(seed: u64, device: &Device) -> Self {
+        Self { seed, device: device.clone(), variables: Vec::new() }
+    }
+
+    pub fn device(&self) -> &Device {
+        &self.device
+    }
+
+    /// A new variable, whose first values depend only on the store's seed and these arguments.
+    pub fn add(&mut self, name: &str, dims: &[usize], init: Init) -> Result<Tensor> {
+        ensure!(self.variables().all(|(other, _)| other != name), "there are two variables called `{name}`");
+        let count = dims.iter().fold(1_usize, |count, &dim| count.saturating_mul(dim));
+        ensure!(
+            (1..=MAX_ELEMENTS).contains(&count),
+            "variable `{name}` has shape {dims:?}, but must hold from 1 to {MAX_ELEMENTS} numbers"
+        );
+        let variable = Var::from_vec(init.values(dims, self.seed, name), dims, &self.device)?;
+        self.variables.push((name.to_owned(), variable.clone()));
+        Ok(variable.into_inner())
+    }
+
+    /// In the order they were added.
+    pub fn variables(&self) -> impl Iterator<Item = (&str, &Var)> {
+        self.variables.iter().map(|(name, variable)| (name.as_str(), variable))
+    }
+
+    pub fn parameter_count(&self) -> usize {
+        self.variables().map(|(_, variable)| variable.elem_count()).sum()
+    }
+
+    /// Copies, which later training does not change.
+    pub fn export(&self) -> Result<HashMap<String, Tensor>> {
+        export(&self.variables)
+    }
+
+    /// Sets every variable, or none if one is missing or does not fit. Other names are ignored, so
+    /// one map can also hold an optimiser's state.
+    pub fn import(&self, tensors: &HashMap<String, Tensor>) -> Result<()> {
+        import(&self.variables, tensors)
+    }
+}
+
+pub(super) fn export(variables: &[(String, Var)]) -> Result<HashMap<String, Tensor>> {
+    variables.iter().map(|(name, variable)| Ok((name.clone(), variable.detach().copy()?))).collect()
+}
+
+pub(super) fn import(variables: &[(String, Var)], tensors: &HashMap<String, Tensor>) -> Result<()> {
+    for (name, variable) in variables {
+        let tensor = tensors.get(name).with_context(|| format!("tensor `{name}` is missing"))?;
+        let (found, needed) = (tensor.dims(), variable.dims());
+        ensure!(found == needed, "tensor `{name}` has shape {found:?}, but the model needs {needed:?}");
+        ensure!(tensor.dtype() == DType::F32, "tensor `{name}` holds {}, not f32", tensor.dtype().as_str());
+    }
+    for (name, variable) in variables {
+        variable.set(&tensors[name].to_device(variable.device())?)?;
+    }
+    Ok(())
+}
