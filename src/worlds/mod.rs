@@ -1,12 +1,16 @@
 //! The environment families, and the registry that finds them by id.
 
+mod gridworlds;
 mod registry;
 
+#[allow(unused_imports, reason = "for colouring recordings")]
+pub(crate) use gridworlds::cell_of_glyph;
 pub use registry::{Entry, Setup, entries, find, make, register};
 
 /// Every environment that ships, in the order that lists show them.
 fn built_in() -> Vec<Entry> {
-    Vec::new()
+    let families = [gridworlds::entries()];
+    families.concat()
 }
 
 /// The id that has taken the place of one that no longer exists.
