@@ -6,13 +6,20 @@ pub(in crate::nn) const LANES: usize = 16;
 /// Only what is inlined gains, so use `for` loops and `#[inline(always)]` functions inside.
 macro_rules! vectorised {
     ($body:expr) => {
-        pulp::Arch::new().dispatch(
+        $crate::nn::cpu::vector::dispatch(
             #[inline(always)]
             || $body,
         )
     };
 }
 pub(in crate::nn) use vectorised;
+
+/// The `FnOnce` bound matters: any other closure is called through a shim, which is compiled
+/// for the baseline instruction set.
+#[inline(always)]
+pub(in crate::nn) fn dispatch<T>(body: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(body)
+}
 
 /// `e^x` to about 2 parts in 10^7, without branches. It is 0 below -87 and stops growing at 88.
 #[inline(always)]
