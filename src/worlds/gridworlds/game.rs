@@ -45,6 +45,7 @@ pub(super) trait Game: Clone + Send + Sync + 'static {
     /// Lays out an episode on an empty board, whose generator has just been seeded with `seed`.
     fn reset(&mut self, board: &mut Board, seed: u64) -> Result<()>;
 
+    /// Mark it `#[inline]`: returning the outcome through memory costs more than most steps.
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome;
 
     fn symbol(&self) -> Option<Symbol> {

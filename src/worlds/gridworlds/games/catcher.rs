@@ -41,6 +41,7 @@ impl Game for Catcher {
         Ok(())
     }
 
+    #[inline]
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         let (width, area) = (self.size.width, self.size.area());
         let bottom_row = area - width;

@@ -72,6 +72,7 @@ impl Game for CollectGems {
         Ok(())
     }
 
+    #[inline]
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         board.walk(act.offset);
         self.gems.collect(board, board.agent)

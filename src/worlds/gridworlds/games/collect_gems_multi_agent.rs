@@ -58,6 +58,7 @@ impl Game for MultiAgent {
         Ok(())
     }
 
+    #[inline]
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         let ahead = board.ahead(act.offset);
         let blocked = (0..=self.wall_layer()).fold(false, |blocked, layer| blocked | board.has(layer, ahead));

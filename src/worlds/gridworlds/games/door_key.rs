@@ -59,6 +59,7 @@ impl Game for DoorKey {
         Ok(())
     }
 
+    #[inline]
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         if self.has_key || !board.has(DOOR, board.ahead(act.offset)) {
             board.walk(act.offset);

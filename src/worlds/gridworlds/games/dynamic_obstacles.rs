@@ -43,6 +43,7 @@ impl Game for DynamicObstacles {
         Ok(())
     }
 
+    #[inline]
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         for obstacle in &mut self.obstacles {
             let (mut choices, mut count) = ([*obstacle; 5], 1);

@@ -92,6 +92,7 @@ impl Game for FrozenLake {
         Ok(())
     }
 
+    #[inline]
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         let sideways = if act.offset.abs() == 1 { self.size.width as isize } else { 1 };
         let slip = if self.slippery { board.rng.below(3) } else { 0 };

@@ -42,6 +42,7 @@ impl Game for GoToTarget {
         Ok(())
     }
 
+    #[inline]
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         board.walk(act.offset);
         win_or_lose(board.agent_on(TARGETS[self.wanted]), board.agent_on(TARGETS[1 - self.wanted]))

@@ -51,6 +51,7 @@ impl Game for GridRooms {
         Ok(())
     }
 
+    #[inline]
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         board.walk(act.offset);
         win_if(board.agent_on(GOAL))

@@ -42,6 +42,7 @@ impl Game for Maze {
         Ok(())
     }
 
+    #[inline]
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         board.walk(act.offset);
         win_if(board.agent_on(GOAL))

@@ -34,6 +34,7 @@ impl Game for SingleRoom {
         Ok(())
     }
 
+    #[inline]
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         board.walk(act.offset);
         win_if(board.agent_on(GOAL))

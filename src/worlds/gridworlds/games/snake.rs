@@ -44,6 +44,7 @@ impl Game for Snake {
         Ok(())
     }
 
+    #[inline]
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         let (head, stake) = (board.ahead(act.offset), self.size.area() as f64);
         if board.has(WALL, head) | board.has(BODY, head) {

@@ -40,6 +40,7 @@ impl Game for Transport {
         Ok(())
     }
 
+    #[inline]
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         board.walk(act.offset);
         if let Some(hand) = act.hand.filter(|_| self.has_gem | board.agent_on(GEM)) {

@@ -12,7 +12,7 @@ pub(super) const BOXES: usize = 4;
 /// The boxes' distances from their nearest targets add up to this or more, and so do a solution's pushes.
 const LEAST_PUSHES: u32 = 10;
 /// How often an attempt takes hold of a box.
-const PULLS: usize = 16;
+const PULLS: usize = 12;
 const ATTEMPTS: usize = 1000;
 const FIRST_COLUMN: u64 = 0x0101_0101_0101_0101;
 
@@ -48,9 +48,12 @@ fn attempt(rng: &mut Rng) -> Option<Position> {
     for distance in 1..near.len() {
         near[distance] = spread(near[distance - 1]) & floor;
     }
+    // For each way, the cells from which it leads away from the targets.
+    let outward = [0, 1, 2, 3]
+        .map(|way| near.iter().fold(0, |cells, within| cells | within & moved(!within, (way + 2) % 4)));
     let mut level = Position { floor, targets, boxes: targets, agent: pick(floor & !targets, rng)? };
     for _ in 0..PULLS {
-        level.pull(rng)?;
+        level.pull(outward, rng)?;
         let pushes = || near.iter().map(|cells| (level.boxes & !cells).count_ones()).sum::<u32>();
         if level.boxes & targets == 0 && pushes() >= LEAST_PUSHES {
             level.agent = pick(level.reach() & !targets, rng)?;
@@ -88,13 +91,16 @@ impl Position {
         }
     }
 
-    /// Walks to a box and pulls it some way in a line. Boxes still on targets go first.
-    fn pull(&mut self, rng: &mut Rng) -> Option<()> {
+    /// Walks to a box and pulls it some way in a line. Boxes still on targets go first,
+    /// and ways that lead away from the targets.
+    fn pull(&mut self, outward: [u64; 4], rng: &mut Rng) -> Option<()> {
         let reach = self.reach();
         let pullable = [0, 1, 2, 3].map(|way| {
             let back = (way + 2) % 4;
             moved(moved(reach, back) & reach, back) & self.boxes
         });
+        let gaining = [0, 1, 2, 3].map(|way| pullable[way] & outward[way]);
+        let pullable = if gaining == [0; 4] { pullable } else { gaining };
         let any = pullable.iter().fold(0, |any, boxes| any | boxes);
         let mut held = pick(any & self.targets, rng).or_else(|| pick(any, rng))?;
         let ways = (0..4).fold(0, |ways, way| ways | u64::from(pullable[way] & held != 0) << way);
@@ -129,5 +135,5 @@ fn each(cells: u64) -> impl Iterator<Item = u64> {
 }
 
 fn pick(cells: u64, rng: &mut Rng) -> Option<u64> {
-    each(cells).nth(rng.below(cells.count_ones() as usize))
+    if cells == 0 { None } else { each(cells).nth(rng.below(cells.count_ones() as usize)) }
 }

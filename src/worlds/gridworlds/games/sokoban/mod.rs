@@ -72,6 +72,7 @@ impl Game for Sokoban {
         Ok(())
     }
 
+    #[inline]
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         let ahead = board.ahead(act.offset);
         let mut gained = 0;
