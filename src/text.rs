@@ -78,6 +78,33 @@ pub(crate) fn printable(text: &str) -> Cow<'_, str> {
     shown.into()
 }
 
+/// Replaces each character outside ASCII by a look-alike, or by `?`.
+pub(crate) fn to_ascii(text: &str) -> String {
+    text.chars().map(ascii_look_alike).collect()
+}
+
+pub(crate) fn ascii_look_alike(c: char) -> char {
+    match c {
+        _ if c.is_ascii() => c,
+        '─' | '–' | '—' | '−' | '╌' => '-',
+        '━' => '=',
+        '│' | '┃' => '|',
+        '\u{2500}'..='\u{257F}' => '+',
+        '\u{2580}'..='\u{259F}' => '#',
+        '·' | '⋅' | '…' => '.',
+        '×' | '✖' => 'x',
+        '•' | '●' | '♦' => '*',
+        '☻' => '@',
+        '←' => '<',
+        '→' | '›' | '▶' => '>',
+        '↑' => '^',
+        '↓' => 'v',
+        '‘' | '’' => '\'',
+        '“' | '”' => '"',
+        _ => '?',
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -29,9 +29,8 @@ impl Episode {
         Ok(())
     }
 
-    /// Takes one step. It fails if the action does not exist or the episode is over.
+    /// Takes one step. It fails if the action does not exist. Stopping at the end is up to the caller.
     pub fn act(&mut self, action: usize) -> Result<Outcome> {
-        ensure!(!self.is_over(), "the episode is over");
         let actions = Actions::Discrete(std::slice::from_ref(&action));
         self.env.spec().actions.check(actions, 1)?;
         self.env.step(actions, std::slice::from_mut(&mut self.last));

@@ -44,6 +44,12 @@ impl Panel {
         Self { focus: Some((row, column)), ..self }
     }
 
+    /// Focuses on the first cell that is drawn as an agent.
+    pub(crate) fn focused_on_agent(self) -> Self {
+        let agent = self.cells.iter().position(|cell| matches!(cell.glyph.shape, Shape::Agent | Shape::Arrow(_)));
+        Self { focus: agent.map(|index| (index / self.width, index % self.width)), ..self }
+    }
+
     /// Keeps two characters a cell in plain text, for worlds whose colours matter.
     #[must_use]
     pub fn with_wide_text(self) -> Self {

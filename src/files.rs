@@ -1,0 +1,79 @@
+//! Creating files without destroying one or leaving half of one.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow};
+
+/// What to do when a file of the same name is there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Existing {
+    Refuse,
+    Replace,
+}
+
+/// The start of the name of a file that is still being written.
+pub(crate) const ASIDE_PREFIX: &str = ".partial-";
+
+/// Opens a file to be written as things happen.
+pub(crate) fn create(path: &Path, existing: Existing) -> Result<File> {
+    let mut options = OpenOptions::new();
+    match existing {
+        Existing::Refuse => options.write(true).create_new(true),
+        Existing::Replace => options.write(true).create(true).truncate(true),
+    };
+    options.open(path).map_err(|error| cannot_write(path, error))
+}
+
+/// Writes a file aside, syncs it and renames it, so that its name only ever holds a whole file.
+pub(crate) fn write_whole(
+    path: &Path,
+    existing: Existing,
+    write: impl FnOnce(&mut dyn Write) -> Result<()>,
+) -> Result<()> {
+    if existing == Existing::Refuse && path.symlink_metadata().is_ok() {
+        return Err(cannot_write(path, io::ErrorKind::AlreadyExists.into()));
+    }
+    let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let aside = tempfile::Builder::new()
+        .prefix(ASIDE_PREFIX)
+        .make_in(folder, |aside| OpenOptions::new().write(true).create_new(true).open(aside))
+        .map_err(|error| cannot_write(path, error))?;
+    let fill = || -> Result<()> {
+        let mut out = BufWriter::new(aside.as_file());
+        write(&mut out)?;
+        out.flush()?;
+        Ok(aside.as_file().sync_data()?)
+    };
+    fill().with_context(|| format!("cannot write {}", path.display()))?;
+    let renamed = match existing {
+        Existing::Refuse => aside.persist_noclobber(path),
+        Existing::Replace => aside.persist(path),
+    };
+    renamed.map(drop).map_err(|failure| cannot_write(path, failure.error))
+}
+
+fn cannot_write(path: &Path, error: io::Error) -> anyhow::Error {
+    match error.kind() {
+        io::ErrorKind::AlreadyExists => anyhow!("{} exists; choose another name or add --force", path.display()),
+        _ => anyhow::Error::new(error).context(format!("cannot write {}", path.display())),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failed_write_leaves_the_old_file_and_nothing_else() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("kept");
+        std::fs::write(&path, "old").unwrap();
+        let failing = |out: &mut dyn Write| out.write_all(b"new").map_err(Into::into).and(Err(anyhow!("full")));
+        assert!(write_whole(&path, Existing::Replace, failing).is_err());
+        assert!(write_whole(&path, Existing::Refuse, |_| Ok(())).is_err());
+        assert_eq!(std::fs::read_to_string(&path).unwrap(), "old");
+        assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1);
+    }
+}

@@ -1,0 +1,91 @@
+//! A picture whose pixels index one fixed palette, so that a GIF needs no quantising.
+
+use anyhow::{Result, ensure};
+use noto_sans_mono_bitmap::{FontWeight, RasterHeight, get_raster, get_raster_width};
+
+use crate::frame::Color;
+
+const MAX_SIDE: usize = 16_384;
+const MAX_PIXELS: usize = 1 << 27;
+
+pub(super) const CHAR_WIDTH: usize = get_raster_width(FontWeight::Regular, RasterHeight::Size16);
+pub(super) const LINE_HEIGHT: usize = 18;
+
+/// How many strengths of each ink the palette has, from none to full.
+const SHADES: usize = 12;
+/// Unlit, then lit.
+const GROUNDS: [[u8; 3]; 2] = [[16, 17, 20], [62, 64, 70]];
+const INKS: [(Color, [u8; 3]); 10] = [
+    (Color::Plain, [232, 232, 232]),
+    (Color::Faint, [96, 98, 106]),
+    (Color::Grey, [140, 142, 148]),
+    (Color::Red, [244, 67, 64]),
+    (Color::Green, [64, 208, 88]),
+    (Color::Blue, [72, 120, 255]),
+    (Color::Purple, [168, 92, 232]),
+    (Color::Yellow, [250, 220, 56]),
+    (Color::Cyan, [56, 208, 224]),
+    (Color::Orange, [255, 140, 32]),
+];
+
+/// Red, green and blue of each pixel value.
+pub(super) fn palette() -> Vec<u8> {
+    let mut palette = Vec::new();
+    for ground in GROUNDS {
+        for (_, ink) in INKS {
+            for shade in 0..SHADES {
+                let mix = |(ground, ink): (u8, u8)| {
+                    (usize::from(ground) * (SHADES - 1 - shade) + usize::from(ink) * shade) / (SHADES - 1)
+                };
+                palette.extend(ground.into_iter().zip(ink).map(|pair| mix(pair) as u8));
+            }
+        }
+    }
+    palette
+}
+
+/// The pixel value of `color` at a strength from 0 to 1.
+pub(super) fn pixel(color: Color, strength: f32, lit: bool) -> u8 {
+    let ink = INKS.iter().position(|ink| ink.0 == color).unwrap_or(0);
+    let shade = (strength.clamp(0.0, 1.0) * (SHADES - 1) as f32).round() as usize;
+    ((usize::from(lit) * INKS.len() + ink) * SHADES + shade) as u8
+}
+
+/// How much ink a character has at each pixel, row by row.
+pub(super) fn letter(c: char) -> &'static [&'static [u8]] {
+    let raster = |c| get_raster(c, FontWeight::Regular, RasterHeight::Size16);
+    raster(c).or_else(|| raster('?')).map_or(&[], |letter| letter.raster())
+}
+
+pub(super) struct Canvas {
+    pub(super) width: usize,
+    pub(super) height: usize,
+    pub(super) pixels: Vec<u8>,
+}
+
+impl Canvas {
+    pub(super) fn new(width: usize, height: usize) -> Result<Self> {
+        ensure!(
+            width.max(height) <= MAX_SIDE && width * height <= MAX_PIXELS,
+            "a picture of {width} by {height} pixels is past the limit of {MAX_SIDE} a side and {MAX_PIXELS} in all"
+        );
+        Ok(Self { width, height, pixels: vec![0; width * height] })
+    }
+
+    pub(super) fn paste(&mut self, left: usize, top: usize, side: usize, tile: &[u8]) {
+        for (row, pixels) in tile.chunks(side).enumerate() {
+            self.pixels[(top + row) * self.width + left..][..side].copy_from_slice(pixels);
+        }
+    }
+
+    pub(super) fn write(&mut self, left: usize, top: usize, text: &str) {
+        for (column, c) in text.chars().enumerate() {
+            for (y, row) in letter(c).iter().enumerate() {
+                let start = (top + y) * self.width + left + column * CHAR_WIDTH;
+                for (target, ink) in self.pixels[start..].iter_mut().zip(*row) {
+                    *target = pixel(Color::Plain, f32::from(*ink) / 255.0, false);
+                }
+            }
+        }
+    }
+}

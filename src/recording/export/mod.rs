@@ -1,0 +1,72 @@
+//! Turning a recording into an asciicast, a GIF or a PNG.
+
+mod canvas;
+mod cast;
+mod image;
+mod tiles;
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::{Recording, View, Viewer};
+use crate::error::usage;
+use crate::files::{self, Existing};
+use crate::frame::Placement;
+
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ExportOptions {
+    /// Frames a second in an asciicast or a GIF.
+    pub fps: f64,
+    /// The frame that a PNG shows, counting from 0. The default is the last.
+    pub frame: Option<usize>,
+    /// Whether an asciicast keeps to ASCII.
+    pub ascii: bool,
+    /// Whether an asciicast has colours.
+    pub color: bool,
+    pub existing: Existing,
+}
+
+impl Default for ExportOptions {
+    fn default() -> Self {
+        Self { fps: 5.0, frame: None, ascii: false, color: true, existing: Existing::Refuse }
+    }
+}
+
+/// Writes `out` in the format that its extension names: `.cast`, `.gif` or `.png`.
+pub fn export(recording: Recording, out: &Path, options: &ExportOptions) -> Result<()> {
+    if !(options.fps > 0.0 && options.fps.is_finite()) {
+        return Err(usage!("the frame rate must be above 0, not {}", options.fps));
+    }
+    let write = match out.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
+        "png" => image::write_png,
+        _ if options.frame.is_some() => return Err(usage!("only a .png shows a single frame")),
+        "cast" => cast::write,
+        "gif" => image::write_gif,
+        _ => return Err(usage!("{}: the name must end in .cast, .gif or .png", out.display())),
+    };
+    let mut viewer = Viewer::new(recording);
+    files::write_whole(out, options.existing, |file| write(&mut viewer, options, file))
+}
+
+/// The lines of text below a frame's panels.
+fn captions(view: &View) -> Vec<String> {
+    let shown = view.frame.fields.iter().filter(|field| field.placement != Placement::TextOnly);
+    let mut lines: Vec<String> = shown.map(|field| format!("{}: {}", field.label, field.value)).collect();
+    lines.extend(view.lines.iter().cloned());
+    if let Some(note) = &view.note {
+        lines.push(format!("episode {}  step {}  {}", note.episode, note.step, note.led_by));
+        lines.push(format!("reward {:.2}  return {:.2}  {}", note.reward, note.total_reward, note.status));
+    }
+    lines
+}
+
+/// Captions folded to `width` columns. Text without panels may be a picture itself, so it stays as it is.
+fn folded_captions(view: &View, width: usize) -> Vec<String> {
+    let lines = captions(view);
+    if view.frame.panels.is_empty() {
+        return lines;
+    }
+    lines.iter().flat_map(|line| textwrap::wrap(line, width)).map(Into::into).collect()
+}

@@ -1,0 +1,25 @@
+//! Text recordings: writing, reading, simulating again and exporting. `docs/recordings.md` has the format.
+
+mod delimiter;
+mod export;
+mod header;
+mod note;
+mod reader;
+mod simulate;
+mod view;
+mod writer;
+
+pub use delimiter::DEFAULT_DELIMITER;
+pub use export::{ExportOptions, export};
+pub use reader::Recording;
+pub use simulate::verify;
+pub use writer::Recorder;
+
+pub use crate::files::Existing;
+
+pub(crate) use delimiter::check_for_writing as check_delimiter;
+pub(crate) use note::{Move, Note};
+pub(crate) use view::{View, Viewer};
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,110 @@
+//! Playing a recording's actions again, to check it or to reach the state behind a frame.
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::Recording;
+use super::note::{Move, Note};
+use super::writer::frame_text;
+use crate::env::Episode;
+use crate::worlds::Setup;
+
+/// Simulates a recording again. The error names the first frame that differs.
+pub fn verify(recording: &Recording) -> Result<()> {
+    let mut simulator = Simulator::new(recording)?;
+    let mut episodes = 0;
+    for index in 0..recording.frames() {
+        let mut check = || -> Result<()> {
+            let text = recording.text(index)?;
+            let note = note_of(&text)?;
+            if index == 0 {
+                let seed = simulator.episode.seed();
+                ensure!(note.led_by == Move::Reset, "it is not a reset");
+                ensure!(note.seed == seed, "it has seed {}, and the header has seed {seed}", note.seed);
+            }
+            episodes += u64::from(note.led_by == Move::Reset);
+            simulator.apply(&note)?;
+            compare(&text, &simulator.text(episodes - 1, note.led_by))
+        };
+        check().with_context(|| format!("{}: frame {index} differs", recording.name()))?;
+    }
+    Ok(())
+}
+
+/// Compares two frames but for white space at the ends of lines, which editors trim.
+fn compare(recorded: &str, simulated: &str) -> Result<()> {
+    let mut recorded = recorded.trim().lines().map(str::trim_end);
+    let mut simulated = simulated.trim().lines().map(str::trim_end);
+    for line in 1.. {
+        match (recorded.next(), simulated.next()) {
+            (None, None) => break,
+            (ours, theirs) if ours == theirs => {}
+            (ours, theirs) => bail!(
+                "its line {line}\n  recorded:  {}\n  simulated: {}",
+                ours.unwrap_or("(nothing)"),
+                theirs.unwrap_or("(nothing)")
+            ),
+        }
+    }
+    Ok(())
+}
+
+fn note_of(text: &str) -> Result<Note> {
+    Ok(Note::parse(text).context("its first or last line is damaged")?.0)
+}
+
+pub(super) struct Simulator {
+    pub(super) setup: Setup,
+    pub(super) episode: Episode,
+    /// The frame that `episode` stands at.
+    at: Option<usize>,
+}
+
+impl Simulator {
+    pub(super) fn new(recording: &Recording) -> Result<Self> {
+        let build = || -> Result<Self> {
+            let header = recording.header.as_ref().context("it has no gridlab header, so no seed")?;
+            let setup = header.setup()?;
+            Ok(Self { episode: Episode::start(setup.env.clone(), header.seed)?, setup, at: None })
+        };
+        build().with_context(|| format!("cannot simulate {}", recording.name()))
+    }
+
+    /// Roughly how many frames must be read to reach the frame that has `note`.
+    pub(super) fn distance(&self, index: usize, note: &Note) -> usize {
+        self.at.and_then(|at| index.checked_sub(at)).unwrap_or(usize::MAX).min(note.step)
+    }
+
+    /// Goes to a frame, from the present one or from its episode's reset, and checks its text.
+    pub(super) fn seek(&mut self, recording: &Recording, index: usize) -> Result<()> {
+        let from = self.at.take();
+        let mut first = index + 1;
+        while from.map(|at| at + 1) != Some(first) {
+            first = first.checked_sub(1).context("no reset comes before it")?;
+            if note_of(&recording.text(first)?)?.led_by == Move::Reset {
+                break;
+            }
+        }
+        for next in first..=index {
+            self.apply(&note_of(&recording.text(next)?)?)?;
+        }
+        self.at = Some(index);
+        let text = recording.text(index)?;
+        let note = note_of(&text)?;
+        compare(&text, &self.text(note.episode, note.led_by)).context("it differs from the simulation")
+    }
+
+    fn apply(&mut self, note: &Note) -> Result<()> {
+        match &note.led_by {
+            Move::Reset => self.episode.restart(note.seed),
+            Move::Undo => self.episode.undo(),
+            Move::Action(name) => {
+                let action = self.episode.env().spec().actions.names().iter().position(|known| known == name);
+                self.episode.act(action.with_context(|| format!("there is no action `{name}`"))?).map(drop)
+            }
+        }
+    }
+
+    fn text(&self, number: u64, led_by: Move) -> String {
+        frame_text(&Note { led_by, ..Note::of(number, &self.episode) }, &self.episode)
+    }
+}

@@ -1,0 +1,110 @@
+//! A frame of a recording made ready to draw: simulated where possible, or else coloured from its text.
+
+use anyhow::{Context, Result};
+
+use super::Recording;
+use super::note::Note;
+use super::simulate::Simulator;
+use crate::env::{Episode, LegendEntry};
+use crate::frame::{Cell, Frame, Panel};
+use crate::text::printable;
+use crate::worlds::{Setup, cell_of_glyph};
+
+/// Seeking stays instant by colouring from the text when simulating would take more frames than this.
+const MAX_SIMULATED_FRAMES: usize = 10_000;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct View {
+    pub(crate) frame: Frame,
+    pub(crate) note: Option<Note>,
+    /// Text that is in no panel or field, safe to print.
+    pub(crate) lines: Vec<String>,
+}
+
+impl View {
+    pub(crate) fn of(number: u64, episode: &Episode) -> Self {
+        Self { frame: episode.env().frame(), note: Some(Note::of(number, episode)), lines: Vec::new() }
+    }
+
+    /// Finds the maps of GridWorlds frames in any text, and keeps the other lines as they are.
+    fn from_text(text: &str, note: Option<Note>) -> Self {
+        let text = printable(&without_colour_codes(text)).into_owned();
+        let cells_of = |line: &&str| line.chars().map(cell_of_glyph).collect::<Option<Vec<Cell>>>();
+        let mut view = Self { note, ..Self::default() };
+        let mut lines = text.lines().peekable();
+        while let Some(line) = lines.next() {
+            let title = [("tile_map:", "Map"), ("sub_tile_map:", "View")].into_iter().find(|(label, _)| *label == line);
+            let mut rows: Vec<Vec<Cell>> = Vec::new();
+            while let Some(row) = title.and(lines.peek()).and_then(cells_of) {
+                if row.is_empty() || rows.first().is_some_and(|first| first.len() != row.len()) {
+                    break;
+                }
+                rows.push(row);
+                lines.next();
+            }
+            match (title, rows.first()) {
+                (Some((label, title)), Some(first)) => {
+                    let panel = Panel::new(label, title, rows.len(), first.len(), |row, column| rows[row][column]);
+                    view.frame.panels.push(panel.focused_on_agent());
+                }
+                _ => view.lines.push(line.into()),
+            }
+        }
+        view
+    }
+}
+
+fn without_colour_codes(text: &str) -> String {
+    let mut pieces = text.split("\x1b[");
+    let mut plain = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        match piece.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';').strip_prefix('m') {
+            Some(rest) => plain.push_str(rest),
+            None => plain.extend(["\x1b[", piece]),
+        }
+    }
+    plain
+}
+
+/// A recording with the simulator that colours it.
+pub(crate) struct Viewer {
+    recording: Recording,
+    simulator: Result<Simulator>,
+}
+
+impl Viewer {
+    pub(crate) fn new(recording: Recording) -> Self {
+        Self { simulator: Simulator::new(&recording), recording }
+    }
+
+    pub(crate) fn recording(&self) -> &Recording {
+        &self.recording
+    }
+
+    pub(crate) fn environment(&self) -> Option<&str> {
+        self.recording.header.as_ref().map(|header| header.environment.as_str())
+    }
+
+    pub(crate) fn legend(&self) -> &[LegendEntry] {
+        self.simulator.as_ref().map_or(&[], |simulator| &simulator.setup.env.spec().legend)
+    }
+
+    pub(crate) fn view(&mut self, index: usize) -> Result<View> {
+        let text = self.recording.text(index)?;
+        let Some((note, body)) = Note::parse(&text) else { return Ok(View::from_text(&text, None)) };
+        if let Ok(simulator) = &mut self.simulator
+            && simulator.distance(index, &note) <= MAX_SIMULATED_FRAMES
+            && simulator.seek(&self.recording, index).is_ok()
+        {
+            return Ok(View { frame: simulator.episode.env().frame(), note: Some(note), lines: Vec::new() });
+        }
+        Ok(View::from_text(body, Some(note)))
+    }
+
+    /// The live episode behind a frame, to play on from.
+    pub(crate) fn take_over(&mut self, index: usize) -> Result<(Setup, Episode)> {
+        let simulator = self.simulator.as_mut().map_err(|error| anyhow::anyhow!("{}", error.root_cause()))?;
+        simulator.seek(&self.recording, index).with_context(|| format!("frame {index}"))?;
+        Ok((simulator.setup.clone(), simulator.episode.clone()))
+    }
+}
