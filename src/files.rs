@@ -56,7 +56,9 @@ pub(crate) fn write_whole(
 
 fn cannot_write(path: &Path, error: io::Error) -> anyhow::Error {
     match error.kind() {
-        io::ErrorKind::AlreadyExists => anyhow!("{} exists; choose another name or add --force", path.display()),
+        io::ErrorKind::AlreadyExists => {
+            anyhow!("{} exists; choose another name or add --force", path.display())
+        }
         _ => anyhow::Error::new(error).context(format!("cannot write {}", path.display())),
     }
 }
@@ -70,7 +72,8 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("kept");
         std::fs::write(&path, "old").unwrap();
-        let failing = |out: &mut dyn Write| out.write_all(b"new").map_err(Into::into).and(Err(anyhow!("full")));
+        let failing =
+            |out: &mut dyn Write| out.write_all(b"new").map_err(Into::into).and(Err(anyhow!("full")));
         assert!(write_whole(&path, Existing::Replace, failing).is_err());
         assert!(write_whole(&path, Existing::Refuse, |_| Ok(())).is_err());
         assert_eq!(std::fs::read_to_string(&path).unwrap(), "old");

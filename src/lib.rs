@@ -16,8 +16,12 @@
 
 pub mod env;
 pub mod frame;
+pub mod recording;
 pub mod worlds;
 
+mod agents;
 mod error;
+mod files;
 mod nn;
+mod run;
 mod text;

@@ -105,9 +105,40 @@ pub(crate) fn ascii_look_alike(c: char) -> char {
     }
 }
 
+/// A number in about three digits: `0.0312`, `27.5`, `1.2M`.
+pub(crate) fn compact(number: f64) -> String {
+    let (scaled, suffix) = match number.abs() {
+        0.0 => return "0".into(),
+        ..1e-3 | 999.5e9.. => return format!("{number:.1e}").replace(".0e", "e"),
+        999.5e6.. => (number / 1e9, "G"),
+        999.5e3.. => (number / 1e6, "M"),
+        999.5.. => (number / 1e3, "k"),
+        _ => (number, ""),
+    };
+    let decimals = (2.0 - scaled.abs().log10().floor()).clamp(1.0, 4.0) as usize;
+    let digits = if scaled.abs() >= 100.0 { format!("{scaled:.0}.") } else { format!("{scaled:.decimals$}") };
+    format!("{}{suffix}", digits.trim_end_matches('0').trim_end_matches('.'))
+}
+
+/// Seconds as `45s`, `3m05s` or `2h10m`.
+pub(crate) fn duration(seconds: f64) -> String {
+    match seconds.round() as u64 {
+        whole @ ..60 => format!("{whole}s"),
+        whole @ ..3600 => format!("{}m{:02}s", whole / 60, whole % 60),
+        whole => format!("{}h{:02}m", whole / 3600, whole / 60 % 60),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn numbers_and_times_are_short() {
+        let numbers = [0.0, 0.03125, -27.54, 100.0, 999.7, 1.2e6, 3e-7, 1.0].map(compact);
+        assert_eq!(numbers, ["0", "0.0312", "-27.5", "100", "1k", "1.2M", "3e-7", "1"]);
+        assert_eq!([45.0, 185.0, 7800.0].map(duration), ["45s", "3m05s", "2h10m"]);
+    }
 
     #[test]
     fn every_usual_encoding_gives_the_same_text() {

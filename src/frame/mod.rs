@@ -46,7 +46,8 @@ impl Panel {
 
     /// Focuses on the first cell that is drawn as an agent.
     pub(crate) fn focused_on_agent(self) -> Self {
-        let agent = self.cells.iter().position(|cell| matches!(cell.glyph.shape, Shape::Agent | Shape::Arrow(_)));
+        let agent =
+            self.cells.iter().position(|cell| matches!(cell.glyph.shape, Shape::Agent | Shape::Arrow(_)));
         Self { focus: agent.map(|index| (index / self.width, index % self.width)), ..self }
     }
 

@@ -73,10 +73,12 @@ pub(super) fn unescape(text: &str) -> String {
 pub(super) fn detect(head: &str) -> &str {
     const FIRST_WORDS: [&str; 3] = ["Key bindings to play", "frame_number:", "tile_map:"];
     let first_frame = FIRST_WORDS.iter().filter_map(|words| head.find(words)).min().unwrap_or(0);
-    let line = head[..first_frame].trim_end_matches(['\r', '\n']).rsplit(['\r', '\n']).next().unwrap_or_default();
+    let line =
+        head[..first_frame].trim_end_matches(['\r', '\n']).rsplit(['\r', '\n']).next().unwrap_or_default();
     let defaults = head.matches(DEFAULT_DELIMITER).count();
     // A longer delimiter may end in the default one. It is real if it recurs as often.
-    let plausible = defaults == 0 || (line.contains(DEFAULT_DELIMITER) && head.matches(line).count() >= defaults);
+    let plausible =
+        defaults == 0 || (line.contains(DEFAULT_DELIMITER) && head.matches(line).count() >= defaults);
     if plausible && check_for_reading(line).is_ok() { line } else { DEFAULT_DELIMITER }
 }
 

@@ -59,7 +59,8 @@ impl Header {
             version.parse() == Ok(FORMAT_VERSION),
             "it has format {version}, and this gridlab reads format {FORMAT_VERSION}; a newer one may read it"
         );
-        let place = |offset: usize| format!("line {} of the header is damaged or cut short", first + offset + 1);
+        let place =
+            |offset: usize| format!("line {} of the header is damaged or cut short", first + offset + 1);
         let value = |offset: usize, label: &str| {
             let value = lines.get(first + offset).and_then(|line| line.strip_prefix(label)).map(str::trim);
             value.with_context(|| format!("{}: expected `{label}`", place(offset)))

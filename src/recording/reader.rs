@@ -71,7 +71,8 @@ impl Recording {
                 anyhow!("byte {at} is not valid UTF-8; save the file as UTF-8")
             })
         };
-        let text = self.bytes(index).and_then(decode).with_context(|| format!("{}, frame {index}", self.name))?;
+        let text =
+            self.bytes(index).and_then(decode).with_context(|| format!("{}, frame {index}", self.name))?;
         Ok(self.tidy(&text))
     }
 
@@ -109,7 +110,8 @@ impl Recording {
         }
         .to_owned();
         let bounds = find_bounds(&file, &delimiter)?;
-        let advice = if header.is_some() { "it was cut short" } else { "name the right one with --delimiter" };
+        let advice =
+            if header.is_some() { "it was cut short" } else { "name the right one with --delimiter" };
         ensure!(bounds.len() > 1, "no frame starts with the delimiter `{delimiter}`; {advice}");
         let delimiter_bytes = delimiter.len() as u64;
         let mut recording = Self { name: name.into(), file, header, delimiter_bytes, bounds, warning: None };

@@ -66,7 +66,11 @@ fn a_file_cut_anywhere_keeps_its_whole_frames_and_warns() {
         };
         assert_eq!(recording.frames(), kept, "cut at {cut}");
         assert_eq!(recording.text(kept - 1).unwrap().trim_end(), whole[kept - 1].trim_end());
-        assert_eq!(recording.warning().is_none(), ends.contains(&cut) || ends.contains(&(cut + 1)), "cut at {cut}");
+        assert_eq!(
+            recording.warning().is_none(),
+            ends.contains(&cut) || ends.contains(&(cut + 1)),
+            "cut at {cut}"
+        );
     }
 }
 
@@ -96,7 +100,9 @@ fn delimiters_are_found_across_the_edges_of_chunks() {
 #[test]
 fn verify_names_the_first_frame_that_differs() {
     let text = record("singleroomundirected", DEFAULT_DELIMITER);
-    for (old, new) in [("♥", "⋅"), ("reward: 0.0", "reward: 1.0"), ("MOVE_", "JUMP_"), ("episode: 0", "episode: 7")] {
+    for (old, new) in
+        [("♥", "⋅"), ("reward: 0.0", "reward: 1.0"), ("MOVE_", "JUMP_"), ("episode: 0", "episode: 7")]
+    {
         let mut pieces: Vec<String> = text.split(DEFAULT_DELIMITER).map(Into::into).collect();
         pieces[3] = pieces[3].replacen(old, new, 1);
         let error = verify(&read(pieces.join(DEFAULT_DELIMITER)).unwrap()).unwrap_err();

@@ -33,7 +33,9 @@ impl View {
         let mut view = Self { note, ..Self::default() };
         let mut lines = text.lines().peekable();
         while let Some(line) = lines.next() {
-            let title = [("tile_map:", "Map"), ("sub_tile_map:", "View")].into_iter().find(|(label, _)| *label == line);
+            let title = [("tile_map:", "Map"), ("sub_tile_map:", "View")]
+                .into_iter()
+                .find(|(label, _)| *label == line);
             let mut rows: Vec<Vec<Cell>> = Vec::new();
             while let Some(row) = title.and(lines.peek()).and_then(cells_of) {
                 if row.is_empty() || rows.first().is_some_and(|first| first.len() != row.len()) {
@@ -44,7 +46,8 @@ impl View {
             }
             match (title, rows.first()) {
                 (Some((label, title)), Some(first)) => {
-                    let panel = Panel::new(label, title, rows.len(), first.len(), |row, column| rows[row][column]);
+                    let panel =
+                        Panel::new(label, title, rows.len(), first.len(), |row, column| rows[row][column]);
                     view.frame.panels.push(panel.focused_on_agent());
                 }
                 _ => view.lines.push(line.into()),

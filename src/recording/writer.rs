@@ -35,7 +35,14 @@ impl<W: Write> Recorder<W> {
     /// Records to any writer. `name` is for error messages.
     pub fn new(out: W, name: &str, setup: &Setup, delimiter: &str) -> Result<Self> {
         delimiter::check_for_writing(delimiter)?;
-        Ok(Self { out, name: name.into(), setup: setup.clone(), delimiter: delimiter.into(), episodes: 0, frames: 0 })
+        Ok(Self {
+            out,
+            name: name.into(),
+            setup: setup.clone(),
+            delimiter: delimiter.into(),
+            episodes: 0,
+            frames: 0,
+        })
     }
 
     /// Starts the next episode with the reset and each of `actions`, so that recording can begin

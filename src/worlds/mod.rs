@@ -3,7 +3,6 @@
 mod gridworlds;
 mod registry;
 
-#[allow(unused_imports, reason = "for colouring recordings")]
 pub(crate) use gridworlds::cell_of_glyph;
 pub use registry::{Entry, Setup, entries, find, make, register};
 

@@ -52,9 +52,9 @@ pub(super) fn pixel(color: Color, strength: f32, lit: bool) -> u8 {
 }
 
 /// How much ink a character has at each pixel, row by row.
-pub(super) fn letter(c: char) -> &'static [&'static [u8]] {
+pub(super) fn letter(c: char) -> impl Iterator<Item = &'static [u8]> {
     let raster = |c| get_raster(c, FontWeight::Regular, RasterHeight::Size16);
-    raster(c).or_else(|| raster('?')).map_or(&[], |letter| letter.raster())
+    raster(c).or_else(|| raster('?')).into_iter().flat_map(|letter| letter.rows())
 }
 
 pub(super) struct Canvas {
@@ -80,9 +80,9 @@ impl Canvas {
 
     pub(super) fn write(&mut self, left: usize, top: usize, text: &str) {
         for (column, c) in text.chars().enumerate() {
-            for (y, row) in letter(c).iter().enumerate() {
+            for (y, row) in letter(c).enumerate() {
                 let start = (top + y) * self.width + left + column * CHAR_WIDTH;
-                for (target, ink) in self.pixels[start..].iter_mut().zip(*row) {
+                for (target, ink) in self.pixels[start..].iter_mut().zip(row) {
                     *target = pixel(Color::Plain, f32::from(*ink) / 255.0, false);
                 }
             }

@@ -25,7 +25,8 @@ pub(super) fn write(viewer: &mut Viewer, options: &ExportOptions, out: &mut dyn 
     let title = viewer.environment().unwrap_or("gridlab");
     writeln!(out, "{}", json!({"version": 2, "width": width, "height": height, "title": title}))?;
     for index in 0..frames {
-        let redraw = format!("\x1b[H{}\x1b[K\x1b[J", screen(&viewer.view(index)?, options).join("\x1b[K\r\n"));
+        let redraw =
+            format!("\x1b[H{}\x1b[K\x1b[J", screen(&viewer.view(index)?, options).join("\x1b[K\r\n"));
         writeln!(out, "{}", json!([index as f64 / options.fps, "o", redraw]))?;
     }
     Ok(())
@@ -54,9 +55,15 @@ fn painted(row: &[Cell], options: &ExportOptions) -> String {
     let mut text = String::new();
     for run in row.chunk_by(|a, b| (a.color, a.lit) == (b.color, b.lit)) {
         if options.color {
-            text += &format!("\x1b[{};{}m", colour_code(run[0].color), if run[0].lit { "48;5;237" } else { "49" });
+            text += &format!(
+                "\x1b[{};{}m",
+                colour_code(run[0].color),
+                if run[0].lit { "48;5;237" } else { "49" }
+            );
         }
-        text.extend(run.iter().flat_map(|cell| if options.ascii { cell.glyph.ascii } else { cell.glyph.unicode }));
+        text.extend(
+            run.iter().flat_map(|cell| if options.ascii { cell.glyph.ascii } else { cell.glyph.unicode }),
+        );
     }
     if options.color { text + "\x1b[0m" } else { text }
 }

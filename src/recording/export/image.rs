@@ -64,8 +64,10 @@ pub(super) fn write_gif(viewer: &mut Viewer, options: &ExportOptions, out: &mut 
 }
 
 fn changed_rows(before: &Canvas, after: &Canvas) -> Range<usize> {
-    let changes = || before.pixels.chunks(before.width).zip(after.pixels.chunks(after.width)).map(|(a, b)| a != b);
-    changes().position(|changed| changed).unwrap_or(0)..changes().rposition(|changed| changed).unwrap_or(0) + 1
+    let changes =
+        || before.pixels.chunks(before.width).zip(after.pixels.chunks(after.width)).map(|(a, b)| a != b);
+    changes().position(|changed| changed).unwrap_or(0)
+        ..changes().rposition(|changed| changed).unwrap_or(0) + 1
 }
 
 struct Painter {
@@ -82,7 +84,10 @@ impl Painter {
 
     fn panels_size(&self, view: &View) -> (usize, usize) {
         view.frame.panels.iter().fold((0, 0), |(width, height), panel| {
-            (width + panel.width * self.tile_side + MARGIN, height.max(panel.height * self.tile_side + MARGIN))
+            (
+                width + panel.width * self.tile_side + MARGIN,
+                height.max(panel.height * self.tile_side + MARGIN),
+            )
         })
     }
 
@@ -94,7 +99,10 @@ impl Painter {
     fn size(&self, view: &View) -> (usize, usize) {
         let ((width, height), captions) = (self.panels_size(view), self.captions(view));
         let columns = captions.iter().map(String::len).fold(MIN_COLUMNS, usize::max);
-        (MARGIN + width.max(columns * CHAR_WIDTH + MARGIN), 2 * MARGIN + height + captions.len() * LINE_HEIGHT)
+        (
+            MARGIN + width.max(columns * CHAR_WIDTH + MARGIN),
+            2 * MARGIN + height + captions.len() * LINE_HEIGHT,
+        )
     }
 
     fn paint(&mut self, view: &View, (width, height): (usize, usize)) -> Result<Canvas> {
@@ -103,7 +111,12 @@ impl Painter {
         for panel in &view.frame.panels {
             for (index, cell) in panel.cells.iter().enumerate() {
                 let tile = self.tiles.entry(*cell).or_insert_with(|| tiles::draw(*cell, side));
-                canvas.paste(left + index % panel.width * side, MARGIN + index / panel.width * side, side, tile);
+                canvas.paste(
+                    left + index % panel.width * side,
+                    MARGIN + index / panel.width * side,
+                    side,
+                    tile,
+                );
             }
             left += panel.width * side + MARGIN;
         }

@@ -7,9 +7,11 @@ const SAMPLES: usize = 4;
 
 /// `side` rows of `side` pixels.
 pub(super) fn draw(cell: Cell, side: usize) -> Vec<u8> {
-    let across = |at: usize, sample: usize| (at as f32 + (sample as f32 + 0.5) / SAMPLES as f32) / side as f32 - 0.5;
+    let across =
+        |at: usize, sample: usize| (at as f32 + (sample as f32 + 0.5) / SAMPLES as f32) / side as f32 - 0.5;
     let pixel_at = |column: usize, row: usize| {
-        let samples = (0..SAMPLES * SAMPLES).map(|n| ink(cell, across(column, n % SAMPLES), across(row, n / SAMPLES)));
+        let samples =
+            (0..SAMPLES * SAMPLES).map(|n| ink(cell, across(column, n % SAMPLES), across(row, n / SAMPLES)));
         let strength = samples.sum::<f32>() / (SAMPLES * SAMPLES) as f32;
         let on_grid_line = (row == 0 || column == 0) && cell.glyph.shape != Shape::Void;
         match on_grid_line && strength == 0.0 {
@@ -71,7 +73,8 @@ fn ink(cell: Cell, x: f32, y: f32) -> f32 {
         Shape::Cross => solid(square(0.3) && (x.abs() - y.abs()).abs() <= 0.1),
         Shape::Letter => {
             let (row, column) = ((y + 0.5) * 16.0, x * 16.0 + CHAR_WIDTH as f32 / 2.0);
-            let inked = letter(cell.glyph.ascii[0]).get(row as usize).and_then(|row| row.get(column as usize));
+            let inked =
+                letter(cell.glyph.ascii[0]).nth(row as usize).and_then(|row| row.get(column as usize));
             inked.filter(|_| column >= 0.0).map_or(0.0, |ink| f32::from(*ink) / 255.0)
         }
     }

@@ -1,0 +1,10 @@
+//! The files of `configs/`, built into the binary.
+
+macro_rules! bundle {
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../configs/", $name, ".toml")))),*]
+    };
+}
+
+/// Each config's name and text, in the order that lists show them.
+pub(crate) const BUNDLED: &[(&str, &str)] = bundle![];

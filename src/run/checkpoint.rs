@@ -1,0 +1,104 @@
+//! A trainer's tensors and other state, as one safetensors file with a checksum.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use candle_core::{Device, Tensor};
+use safetensors::{Dtype, SafeTensors, View};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::files::{self, Existing};
+
+const FORMAT_VERSION: u32 = 1;
+/// Metadata is written in no fixed order, so a single key keeps equal checkpoints equal as files.
+const METADATA_KEY: &str = "gridlab";
+
+pub(crate) struct Checkpoint {
+    pub tensors: HashMap<String, Tensor>,
+    /// All else that the trainer needs to go on: generators, counters, episodes under way.
+    pub state: Value,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Which {
+    /// The one that did best on the validation seeds
+    Best,
+    /// The newest
+    Latest,
+}
+
+impl Which {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Best => "best",
+            Self::Latest => "latest",
+        }
+    }
+}
+
+/// The training loop's own state.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Progress {
+    pub step: u64,
+    pub env_steps: u64,
+    /// The success and mean return of the best evaluation so far.
+    pub best: Option<(f64, f64)>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Metadata {
+    version: u32,
+    checksum: u32,
+    progress: Progress,
+    state: Value,
+}
+
+impl Checkpoint {
+    /// Refuses numbers that are not finite, so the file that is there stays.
+    pub(super) fn write(&self, path: &Path, progress: Progress) -> Result<()> {
+        for (name, tensor) in self.sorted().into_iter().filter(|(_, tensor)| tensor.dtype() == Dtype::F32) {
+            let values = tensor.flatten_all()?.to_vec1::<f32>()?;
+            ensure!(values.iter().all(|x| x.is_finite()), "`{name}` is not finite at step {}", progress.step);
+        }
+        let checksum = self.checksum(progress)?;
+        let metadata = Metadata { version: FORMAT_VERSION, checksum, progress, state: self.state.clone() };
+        let metadata = HashMap::from([(METADATA_KEY.to_owned(), serde_json::to_string(&metadata)?)]);
+        let bytes = safetensors::serialize(self.sorted(), Some(metadata))?;
+        files::write_whole(path, Existing::Replace, |out| Ok(out.write_all(&bytes)?))
+    }
+
+    pub(super) fn read(path: &Path) -> Result<(Self, Progress)> {
+        let read = || -> Result<(Self, Progress)> {
+            let bytes = std::fs::read(path)?;
+            let (_, header) = SafeTensors::read_metadata(&bytes).context("it is damaged")?;
+            let text = header.metadata().as_ref().and_then(|metadata| metadata.get(METADATA_KEY));
+            let metadata: Value =
+                serde_json::from_str(text.context("gridlab did not write it")?).context("it is damaged")?;
+            let version = &metadata["version"];
+            ensure!(
+                *version == FORMAT_VERSION,
+                "it has version {version}, and this gridlab reads version {FORMAT_VERSION}"
+            );
+            let Metadata { checksum, progress, state, .. } =
+                serde_json::from_value(metadata).context("it is damaged")?;
+            let checkpoint =
+                Self { tensors: candle_core::safetensors::load_buffer(&bytes, &Device::Cpu)?, state };
+            ensure!(checkpoint.checksum(progress)? == checksum, "it is damaged: its checksum is wrong");
+            Ok((checkpoint, progress))
+        };
+        read().with_context(|| format!("cannot read {}", path.display()))
+    }
+
+    fn sorted(&self) -> BTreeMap<&str, &Tensor> {
+        self.tensors.iter().map(|(name, tensor)| (name.as_str(), tensor)).collect()
+    }
+
+    fn checksum(&self, progress: Progress) -> Result<u32> {
+        let start = crc32c::crc32c(&serde_json::to_vec(&(progress, &self.state))?);
+        Ok(self.sorted().into_iter().fold(start, |sum, (name, tensor)| {
+            crc32c::crc32c_append(crc32c::crc32c_append(sum, name.as_bytes()), &tensor.data())
+        }))
+    }
+}

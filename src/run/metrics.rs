@@ -1,0 +1,149 @@
+//! `metrics.jsonl`: one JSON object of named numbers for each update.
+
+use std::borrow::Cow;
+use std::fmt::{self, Write as _};
+use std::fs::{File, OpenOptions};
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+use serde_json::Value;
+
+use super::Folder;
+use super::status::now;
+use super::tensorboard::EventFile;
+
+const MAX_LINE_BYTES: u64 = 1 << 20;
+
+/// The numbers of one line, in order.
+pub(super) struct Line<'a>(pub Vec<(Cow<'a, str>, f64)>);
+
+impl Line<'_> {
+    pub fn get(&self, name: &str) -> Option<f64> {
+        self.0.iter().find(|(key, _)| key == name).map(|(_, value)| *value)
+    }
+
+    /// All but `step` and `time`.
+    pub fn scalars(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.0
+            .iter()
+            .map(|(name, value)| (name.as_ref(), *value))
+            .filter(|(name, _)| !["step", "time"].contains(name))
+    }
+
+    fn text(&self) -> String {
+        let mut text = String::new();
+        for (name, value) in self.0.iter().filter(|(_, value)| (*value as f32).is_finite()) {
+            let (separator, name) = (if text.is_empty() { '{' } else { ',' }, Value::from(name.as_ref()));
+            let _ = match name.as_str() {
+                Some("step" | "env_steps") => write!(text, "{separator}{name}:{value}"),
+                Some("time") => write!(text, "{separator}{name}:{value:.3}"),
+                _ => write!(text, "{separator}{name}:{:?}", *value as f32),
+            };
+        }
+        text + "}\n"
+    }
+}
+
+impl<'de> Deserialize<'de> for Line<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        #[derive(Deserialize)]
+        struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
+        struct Numbers;
+        impl<'de> Visitor<'de> for Numbers {
+            type Value = Line<'de>;
+
+            fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+                formatter.write_str("an object")
+            }
+
+            fn visit_map<M: MapAccess<'de>>(self, mut map: M) -> Result<Line<'de>, M::Error> {
+                let mut numbers = Vec::with_capacity(16);
+                while let Some((Name(name), value)) = map.next_entry::<Name<'de>, Value>()? {
+                    numbers.extend(value.as_f64().map(|number| (name, number)));
+                }
+                Ok(Line(numbers))
+            }
+        }
+        deserializer.deserialize_map(Numbers)
+    }
+}
+
+/// Hands over each whole line, or `None` for a damaged one, until `each` returns false. Returns the
+/// length of the lines taken, which leaves out a torn last line.
+pub(super) fn read_lines(file: &File, mut each: impl FnMut(Option<Line<'_>>) -> bool) -> io::Result<u64> {
+    let mut reader = BufReader::with_capacity(1 << 16, file);
+    let (mut taken, mut pending, mut bytes) = (0, 0, Vec::new());
+    loop {
+        bytes.clear();
+        let length = (&mut reader).take(MAX_LINE_BYTES).read_until(b'\n', &mut bytes)? as u64;
+        pending += length;
+        match bytes.last() {
+            Some(b'\n') => {}
+            _ if length == MAX_LINE_BYTES => continue,
+            _ => return Ok(taken),
+        }
+        let text = bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&bytes).trim_ascii();
+        let line = serde_json::from_slice::<Line<'_>>(text).ok().filter(|line| line.get("step").is_some());
+        if !text.is_empty() && !each(line) {
+            return Ok(taken);
+        }
+        taken += std::mem::take(&mut pending);
+    }
+}
+
+/// Writes the metrics and their TensorBoard copy.
+pub(super) struct Log {
+    file: File,
+    path: PathBuf,
+    events: EventFile,
+    /// The `time` of the last line that was there already.
+    pub earlier_seconds: f64,
+}
+
+impl Log {
+    /// Drops the lines after `step`, whose updates no checkpoint holds.
+    pub fn continue_after(folder: &Folder, step: u64) -> Result<Self> {
+        let path = folder.metrics();
+        let failed = || format!("cannot write {}", path.display());
+        let file =
+            OpenOptions::new().read(true).append(true).create(true).open(&path).with_context(failed)?;
+        let mut events = EventFile::create(&folder.tensorboard(), now())?;
+        let mut earlier_seconds = 0.0;
+        let kept = read_lines(&file, |line| match line {
+            Some(line) if line.get("step") > Some(step as f64) => false,
+            line => {
+                earlier_seconds = line.and_then(|line| line.get("time")).unwrap_or(earlier_seconds);
+                true
+            }
+        });
+        file.set_len(kept.with_context(failed)?).with_context(failed)?;
+        let (start, mut copied) = (now() - earlier_seconds, Ok(()));
+        read_lines(&File::open(&path).with_context(failed)?, |line| {
+            if let Some(line) = line {
+                let (time, step) =
+                    (line.get("time").unwrap_or_default(), line.get("step").unwrap_or_default());
+                copied = events.add(start + time, step as u64, line.scalars());
+            }
+            copied.is_ok()
+        })
+        .with_context(failed)?;
+        copied.and_then(|()| events.flush())?;
+        Ok(Self { file, path, events, earlier_seconds })
+    }
+
+    pub fn append(&mut self, step: u64, line: &Line<'_>) -> Result<()> {
+        self.file
+            .write_all(line.text().as_bytes())
+            .with_context(|| format!("cannot write {}", self.path.display()))?;
+        self.events.add(now(), step, line.scalars().filter(|(_, value)| value.is_finite()))?;
+        self.events.flush()
+    }
+
+    /// Called before a checkpoint is written, so that the log is never behind one.
+    pub fn sync(&self) -> Result<()> {
+        self.file.sync_data().with_context(|| format!("cannot write {}", self.path.display()))
+    }
+}

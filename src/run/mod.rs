@@ -1,0 +1,33 @@
+//! Configs, the run folder, the one training loop and evaluation. `docs/training.md` has the formats.
+
+mod algorithm;
+mod bundled;
+mod checkpoint;
+mod config;
+mod evaluate;
+mod folder;
+mod job;
+mod metrics;
+mod overlay;
+mod policy;
+mod series;
+mod status;
+mod tensorboard;
+mod training;
+mod watch;
+
+pub(crate) use algorithm::{Algorithm, Phase, Stopwatch, Trainer, Update};
+pub(crate) use bundled::BUNDLED;
+pub(crate) use checkpoint::{Checkpoint, Which};
+pub(crate) use config::Config;
+pub(crate) use evaluate::{Played, Summary, evaluate};
+pub(crate) use folder::{Folder, RUNS, SavedRun};
+pub(crate) use job::Job;
+pub(crate) use policy::{Choice, Player, Policy, RandomPolicy, bot_policy};
+pub(crate) use series::{Axis, Series};
+pub(crate) use status::{Health, State};
+pub(crate) use training::Training;
+pub(crate) use watch::Watched;
+
+#[cfg(test)]
+mod tests;

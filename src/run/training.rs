@@ -1,0 +1,240 @@
+//! The one training loop: update, log, evaluate, save.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::checkpoint::Progress;
+use super::job::Control;
+use super::metrics::{Line, Log};
+use super::status::Status;
+use super::{Algorithm, Checkpoint, Config, Folder, Phase, Played, RandomPolicy, State};
+use super::{Stopwatch, Summary, Trainer, Update, Which, evaluate};
+use crate::files::{self, ASIDE_PREFIX, Existing};
+use crate::nn;
+use crate::recording::{DEFAULT_DELIMITER, Recorder};
+
+/// Evaluation during training picks the best checkpoint, so it has seeds of its own.
+const FIRST_VALIDATION_SEED: u64 = 1_000_000_000;
+const RECORDED_EPISODES: usize = 4;
+const MAX_RECORDED_STEPS: usize = 200;
+
+/// A run that is ready to take its next step.
+pub(crate) struct Training {
+    pub(super) folder: Folder,
+    pub(super) status: Status,
+    config: Config,
+    trainer: Box<dyn Trainer>,
+    progress: Progress,
+    log: Log,
+    stopwatch: Stopwatch,
+    baseline: Option<Summary>,
+}
+
+impl Training {
+    /// Starts a run in a folder that holds none.
+    pub fn begin(config: Config, folder: Folder) -> Result<Self> {
+        let trainer = build_trainer(&config)?;
+        let shown = folder.path().display();
+        ensure!(
+            !folder.is_run(),
+            "{shown} already holds a run; add --resume to go on with it, or choose another --out"
+        );
+        if let Some(taken) =
+            [folder.metrics(), folder.status(), folder.checkpoints()].iter().find(|path| path.exists())
+        {
+            bail!("{} exists; choose another --out", taken.display());
+        }
+        std::fs::create_dir_all(folder.path()).with_context(|| format!("cannot create {shown}"))?;
+        let text = config.text()?;
+        files::write_whole(&folder.config(), Existing::Refuse, |out| Ok(out.write_all(text.as_bytes())?))?;
+        Self::take_up(config, folder, trainer, Progress::default(), Status::default())
+    }
+
+    /// Goes on from a run's latest checkpoint, or from the start if it has none.
+    pub fn resume(config: Config, folder: Folder, algorithms: &'static [Algorithm]) -> Result<Self> {
+        let shown = folder.path().display();
+        config.check_continues(&Config::open(&folder.config(), &[], algorithms)?).or_else(|change| {
+            bail!("cannot resume {shown} with other settings: {change}; `gridlab train {shown} --resume` uses its own")
+        })?;
+        // Only the phase timings would be lost with a damaged status.
+        let earlier = Status::read(&folder).ok().flatten().unwrap_or_default();
+        ensure!(!earlier.is_taken(), "process {} on {} is still training {shown}", earlier.pid, earlier.host);
+        let mut trainer = build_trainer(&config)?;
+        let path = folder.checkpoint(Which::Latest);
+        let mut progress = Progress::default();
+        if path.exists() {
+            let checkpoint;
+            (checkpoint, progress) = Checkpoint::read(&path)?;
+            trainer
+                .load(&checkpoint)
+                .with_context(|| format!("{} does not fit the config", path.display()))?;
+        } else if earlier.step > 1 {
+            bail!("cannot resume {shown}: {} is missing", path.display());
+        }
+        Self::take_up(config, folder, trainer, progress, earlier)
+    }
+
+    fn take_up(
+        config: Config,
+        folder: Folder,
+        trainer: Box<dyn Trainer>,
+        progress: Progress,
+        earlier: Status,
+    ) -> Result<Self> {
+        for path in [folder.path(), &folder.checkpoints(), &folder.recordings(), &folder.tensorboard()] {
+            std::fs::create_dir_all(path).with_context(|| format!("cannot create {}", path.display()))?;
+            remove_half_written(path);
+        }
+        let log = Log::continue_after(&folder, progress.step)?;
+        let mut stopwatch = Stopwatch::start();
+        let earlier_total: f64 = earlier.phases.values().sum();
+        if earlier_total > 0.0 {
+            let scale = log.earlier_seconds / earlier_total;
+            stopwatch.seconds.extend(earlier.phases.iter().map(|(phase, seconds)| (*phase, seconds * scale)));
+        } else {
+            stopwatch.seconds.insert(Phase::Learning, log.earlier_seconds);
+        }
+        let status = Status {
+            step: progress.step,
+            total_steps: trainer.total_updates(),
+            phases: stopwatch.seconds.clone(),
+            recording: earlier.recording,
+            ..Status::of_this_process()
+        };
+        status.clone().write(&folder)?;
+        Ok(Self { folder, status, config, trainer, progress, log, stopwatch, baseline: None })
+    }
+
+    /// The step that training goes on from.
+    pub fn step(&self) -> u64 {
+        self.progress.step
+    }
+
+    /// Trains to the end, or until it is told to stop.
+    pub(super) fn run(&mut self, control: &Control) -> Result<State> {
+        let mut saved = (self.progress.step, self.stopwatch.total());
+        while self.progress.step < self.status.total_steps {
+            let goes_on = control.wait_while_paused();
+            self.stopwatch.skip();
+            if !goes_on {
+                if saved.0 < self.progress.step {
+                    self.save(&[Which::Latest])?;
+                }
+                return Ok(State::Stopped);
+            }
+            let step = self.progress.step + 1;
+            let evaluation = self.advance(step).with_context(|| match saved.0 {
+                0 => format!("step {step} failed"),
+                kept => format!("step {step} failed, and the checkpoint of step {kept} is kept"),
+            })?;
+            let score = evaluation.map(|summary| (summary.success(), summary.mean_return()));
+            let overdue = self.stopwatch.total() - saved.1 >= self.config.common.checkpoint_seconds as f64;
+            if score.is_some() || overdue {
+                let improved = score.is_some() && score >= self.progress.best;
+                self.progress.best = if improved { score } else { self.progress.best };
+                self.save(if improved { &[Which::Best, Which::Latest] } else { &[Which::Latest] })?;
+                saved = (step, self.stopwatch.total());
+            }
+            self.stopwatch.lap(Phase::Saving);
+            self.status.step = step;
+            self.status.phases.clone_from(&self.stopwatch.seconds);
+            control.report(&self.status);
+        }
+        Ok(State::Finished)
+    }
+
+    /// Updates, evaluates if it is time, and logs.
+    fn advance(&mut self, step: u64) -> Result<Option<Summary>> {
+        let Update { env_steps, loss, metrics } = self.trainer.update(step, &mut self.stopwatch)?;
+        self.stopwatch.lap(Phase::Learning);
+        ensure!((loss as f32).is_finite(), "the loss is not finite ({loss}); try a lower learning rate");
+        let evaluations_by = |step: u64| {
+            u128::from(step) * u128::from(self.config.common.eval.times) / u128::from(self.status.total_steps)
+        };
+        let is_due = step == 1 || evaluations_by(step) > evaluations_by(step - 1);
+        let evaluation = is_due.then(|| self.evaluate(step)).transpose()?;
+        self.stopwatch.lap(Phase::Evaluation);
+
+        let first = [
+            ("step", step as f64),
+            ("time", self.stopwatch.total()),
+            ("env_steps", env_steps as f64),
+            ("loss", loss),
+        ];
+        let mut line =
+            Line(first.into_iter().chain(metrics).map(|(name, value)| (name.into(), value)).collect());
+        for (prefix, summary) in evaluation
+            .zip(self.baseline)
+            .into_iter()
+            .flat_map(|(ours, random)| [("eval", ours), ("random", random)])
+        {
+            let means = [
+                ("success", summary.success()),
+                ("mean_return", summary.mean_return()),
+                ("mean_length", summary.mean_length()),
+            ];
+            line.0.extend(means.map(|(name, value)| (format!("{prefix}/{name}").into(), value)));
+        }
+        self.log.append(step, &line)?;
+        (self.progress.step, self.progress.env_steps) = (step, env_steps);
+        Ok(evaluation)
+    }
+
+    fn evaluate(&mut self, step: u64) -> Result<Summary> {
+        let (env, episodes) = (self.config.setup.env.as_ref(), self.config.common.eval.episodes);
+        if self.baseline.is_none() {
+            self.baseline = Some(Summary::of(env, &mut RandomPolicy, FIRST_VALIDATION_SEED, episodes)?);
+        }
+        // Each evaluation shows other episodes, but the same ones however often the run is resumed.
+        let first_shown = step.wrapping_mul(RECORDED_EPISODES as u64)
+            % episodes.saturating_sub(RECORDED_EPISODES as u64).max(1);
+        let (mut summary, mut shown) = (Summary::default(), Vec::new());
+        evaluate(env, self.trainer.policy()?.as_mut(), FIRST_VALIDATION_SEED, episodes, |played| {
+            summary.add(&played);
+            if summary.episodes > first_shown && shown.len() < RECORDED_EPISODES {
+                shown.push(played);
+            }
+            true
+        })?;
+        let name = format!("step-{step:06}.txt");
+        self.record(&name, &shown)?;
+        self.status.recording = Some(name);
+        Ok(summary)
+    }
+
+    fn record(&self, name: &str, episodes: &[Played]) -> Result<()> {
+        files::write_whole(&self.folder.recordings().join(name), Existing::Replace, |out| {
+            let mut recorder = Recorder::new(out, name, &self.config.setup, DEFAULT_DELIMITER)?;
+            for Played { seed, actions, .. } in episodes {
+                if recorder.frames() < MAX_RECORDED_STEPS as u64 {
+                    recorder.begin_episode(*seed, &actions[..actions.len().min(MAX_RECORDED_STEPS)])?;
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// The best goes first: if we are killed between the two, the resumed run writes it again.
+    fn save(&mut self, checkpoints: &[Which]) -> Result<()> {
+        self.log.sync()?;
+        let checkpoint = self.trainer.save()?;
+        checkpoints
+            .iter()
+            .try_for_each(|which| checkpoint.write(&self.folder.checkpoint(*which), self.progress))
+    }
+}
+
+fn build_trainer(config: &Config) -> Result<Box<dyn Trainer>> {
+    nn::set_threads(config.threads())?;
+    (config.algorithm.trainer)(config, config.setup.env.as_ref())
+}
+
+/// Clears what a killed trainer was writing aside.
+fn remove_half_written(folder: &Path) {
+    for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
+        if entry.file_name().to_string_lossy().starts_with(ASIDE_PREFIX) {
+            let _ = std::fs::remove_file(entry.path());
+        }
+    }
+}

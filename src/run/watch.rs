@@ -1,0 +1,171 @@
+//! Following a run through its folder alone, from this process or any other.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, Seek, SeekFrom};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+
+use super::metrics::{Line, read_lines};
+use super::status::{Status, now};
+use super::{Folder, Health, Series, config};
+use crate::text::{compact, duration};
+
+const MAX_METRICS: usize = 1000;
+
+pub(crate) struct Watched {
+    pub folder: Folder,
+    pub environment: String,
+    pub algorithm: String,
+    pub status: Status,
+    pub health: Health,
+    pub series: BTreeMap<String, Series>,
+    /// The `step` and `time` of the last line.
+    pub step: u64,
+    pub seconds: f64,
+    damaged_lines: u64,
+    unreadable: Option<String>,
+    offset: u64,
+}
+
+impl Watched {
+    /// Reads the config and the status. [`Self::poll`] reads the metrics.
+    pub fn new(folder: Folder) -> Result<Self> {
+        let path = folder.config();
+        let config = config::parse_table(&path.display().to_string(), &config::read_text(&path)?)?;
+        let text =
+            |value: Option<&toml::Value>| value.and_then(toml::Value::as_str).unwrap_or_default().to_owned();
+        // A damaged status is reported by `poll`, beside the curves.
+        let status = Status::read(&folder).ok().flatten().unwrap_or_default();
+        Ok(Self {
+            environment: text(config.get("env").and_then(|env| env.get("id"))),
+            algorithm: text(config.get("algorithm")),
+            health: status.health(),
+            status,
+            folder,
+            series: BTreeMap::new(),
+            step: 0,
+            seconds: 0.0,
+            damaged_lines: 0,
+            unreadable: None,
+            offset: 0,
+        })
+    }
+
+    /// Takes in what has been written since the last time, and says whether there was anything.
+    pub fn poll(&mut self) -> bool {
+        let before = (self.offset, self.health, self.status.recording.clone(), self.unreadable.take());
+        let status = self.read_status();
+        let metrics =
+            self.read_metrics().with_context(|| format!("cannot read {}", self.folder.metrics().display()));
+        self.unreadable = status.and(metrics).err().map(|error| format!("{error:#}"));
+        self.health = self.status.health();
+        before != (self.offset, self.health, self.status.recording.clone(), self.unreadable.clone())
+    }
+
+    fn read_status(&mut self) -> Result<()> {
+        if let Some(status) = Status::read(&self.folder)? {
+            // A trainer that resumes takes back the lines after its checkpoint.
+            if status.started != self.status.started {
+                self.forget();
+            }
+            self.status = status;
+        }
+        Ok(())
+    }
+
+    fn read_metrics(&mut self) -> io::Result<()> {
+        let mut file = match File::open(self.folder.metrics()) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
+            opened => opened?,
+        };
+        if file.metadata()?.len() < self.offset {
+            self.forget();
+        }
+        file.seek(SeekFrom::Start(self.offset))?;
+        self.offset += read_lines(&file, |line| {
+            match line {
+                Some(line) => self.add(&line),
+                None => self.damaged_lines += 1,
+            }
+            true
+        })?;
+        Ok(())
+    }
+
+    fn forget(&mut self) {
+        (self.offset, self.damaged_lines, self.step, self.seconds) = (0, 0, 0, 0.0);
+        self.series.clear();
+    }
+
+    fn add(&mut self, line: &Line<'_>) {
+        let step = line.get("step").unwrap_or_default();
+        (self.step, self.seconds) = (step as u64, line.get("time").unwrap_or(self.seconds));
+        let at =
+            [step, line.get("env_steps").or_else(|| self.last("env_steps")).unwrap_or(step), self.seconds];
+        for (name, value) in line.scalars() {
+            if let Some(series) = self.series.get_mut(name) {
+                series.push(at, value);
+            } else if self.series.len() < MAX_METRICS {
+                self.series.entry(name.into()).or_default().push(at, value);
+            }
+        }
+    }
+
+    pub fn last(&self, metric: &str) -> Option<f64> {
+        self.series.get(metric).map(|series| series.last)
+    }
+
+    /// The share of the run that is done.
+    pub fn progress(&self) -> f64 {
+        (self.step.max(self.status.step) as f64 / self.status.total_steps.max(1) as f64).min(1.0)
+    }
+
+    pub fn env_steps_per_second(&self) -> Option<f64> {
+        self.last("env_steps").filter(|_| self.seconds > 0.0).map(|steps| steps / self.seconds)
+    }
+
+    pub fn seconds_left(&self) -> Option<f64> {
+        let left = self.status.total_steps.saturating_sub(self.step);
+        (self.health.is_live() && self.step > 0).then(|| self.seconds * left as f64 / self.step as f64)
+    }
+
+    pub fn newest_recording(&self) -> Option<PathBuf> {
+        let name = std::path::Path::new(self.status.recording.as_ref()?).file_name()?;
+        Some(self.folder.recordings().join(name))
+    }
+
+    /// What the user should know beyond the run's health.
+    pub fn remark(&self) -> Option<String> {
+        let Status { host, pid, heartbeat, reason, .. } = &self.status;
+        let stale = (self.health == Health::Stale).then(|| match host.as_str() {
+            "" => "no trainer has written a status".to_owned(),
+            _ if now() - heartbeat > 3600.0 => {
+                format!("process {pid} on {host} has had no heartbeat for over an hour")
+            }
+            _ => format!("the heartbeat of process {pid} on {host} has stopped"),
+        });
+        let damaged = (self.damaged_lines > 0)
+            .then(|| format!("{} damaged line(s) of metrics.jsonl left out", self.damaged_lines));
+        let remarks: Vec<String> =
+            [self.unreadable.clone(), stale, reason.clone(), damaged].into_iter().flatten().collect();
+        (!remarks.is_empty()).then(|| remarks.join("; "))
+    }
+
+    /// The state of the run in one plain line.
+    pub fn progress_line(&self) -> String {
+        let mut parts =
+            vec![format!("{:3.0}%", (100.0 * self.progress()).floor()), format!("step {}", self.step)];
+        parts.extend(self.last("env_steps").map(|steps| format!("env steps {}", compact(steps))));
+        parts.extend(self.last("loss").map(|loss| format!("loss {loss:.4}")));
+        parts.extend(self.last("eval/success").map(|success| format!("success {success:.3}")));
+        parts.extend(self.last("eval/mean_return").map(|mean| format!("return {mean:.3}")));
+        parts.extend(self.env_steps_per_second().map(|rate| format!("{}/s", compact(rate))));
+        parts.push(match self.seconds_left() {
+            Some(left) => format!("{} left", duration(left)),
+            None => format!("took {}", duration(self.seconds)),
+        });
+        parts.join("  ")
+    }
+}
