@@ -1,6 +1,8 @@
 //! The environment families, and the registry that finds them by id.
 
+mod babyai;
 mod gridworlds;
+mod minigrid;
 mod registry;
 
 pub(crate) use gridworlds::cell_of_glyph;
@@ -8,11 +10,11 @@ pub use registry::{Entry, Setup, entries, find, make, register};
 
 /// Every environment that ships, in the order that lists show them.
 fn built_in() -> Vec<Entry> {
-    let families = [gridworlds::entries()];
+    let families = [gridworlds::entries(), minigrid::entries(), babyai::entries()];
     families.concat()
 }
 
 /// The id that has taken the place of one that no longer exists.
-fn replacement(_retired_id: &str) -> Option<&'static str> {
-    None
+fn replacement(retired_id: &str) -> Option<&'static str> {
+    babyai::replacement(retired_id)
 }

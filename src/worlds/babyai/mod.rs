@@ -1,0 +1,8 @@
+//! BabyAI: missions in a small language, on the Minigrid engine.
+
+mod grammar;
+mod levels;
+mod mission;
+mod verifier;
+
+pub(super) use levels::{entries, replacement};

@@ -1,0 +1,132 @@
+//! Following the agent's progress through an instruction.
+
+use arrayvec::ArrayVec;
+
+use super::mission::{Clause, Instruction};
+use crate::worlds::minigrid::{Action, Change, IdSet, Kind, Pos, Task, Verdict, World};
+
+/// No level that can have things taken away has more items than this.
+const MAX_ITEMS: usize = 32;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Verifier {
+    /// Facing anything else settles nothing, unless the action changed the grid.
+    watched: IdSet,
+    /// Python refreshes its record of where objects are only at a `drop`, even one that fails. Until
+    /// then, an object that was picked up or opened can still be gone to in the cell that it left.
+    vacated: ArrayVec<(Pos, u8), MAX_ITEMS>,
+    stage: usize,
+    /// Which clauses of the present stage are done.
+    done: [bool; 2],
+    instruction: Instruction,
+}
+
+impl Verifier {
+    pub(super) fn new(instruction: Instruction) -> Self {
+        let mut verifier = Self { instruction, ..Self::default() };
+        verifier.watch();
+        verifier
+    }
+
+    /// The clauses that can be done now.
+    pub(crate) fn pending(&self) -> impl Iterator<Item = &Clause> {
+        let clauses = self.instruction.stages.get(self.stage).into_iter().flatten();
+        clauses.zip(self.done).filter_map(|(clause, done)| (!done).then_some(clause))
+    }
+
+    fn is_strict(&self) -> bool {
+        self.instruction.strict.get(self.stage) == Some(&true)
+    }
+
+    fn watch(&mut self) {
+        let faced = self.pending().filter_map(|clause| match clause {
+            Clause::GoTo(target) | Clause::Open(target) => Some(target.objects),
+            _ => None,
+        });
+        let faced = faced.fold(IdSet::default(), IdSet::union);
+        self.watched = if self.is_strict() { IdSet::EVERYTHING } else { faced };
+    }
+
+    fn is_met(&self, clause: &Clause, world: &World, action: Action, change: Option<Change>) -> bool {
+        let front = world.front();
+        match (clause, change) {
+            (Clause::GoTo(target), _) => {
+                target.objects.contains(world.grid.id(front))
+                    || self.vacated.iter().any(|(at, id)| *at == front && target.objects.contains(*id))
+            }
+            (Clause::Open(door), _) => {
+                action == Action::Toggle
+                    && door.objects.contains(world.grid.id(front))
+                    && world.grid.tile(front).is(Kind::OpenDoor)
+            }
+            (Clause::PickUp(target), Some(Change::PickedUp(id))) => target.objects.contains(id),
+            (Clause::PutNext { moved, anchor }, Some(Change::Dropped(id))) => {
+                moved.objects.contains(id)
+                    && front.neighbours().iter().any(|at| anchor.objects.contains(world.grid.id(*at)))
+            }
+            _ => false,
+        }
+    }
+
+    /// Ticks off what this step achieved in the present stage, and says whether that completes it.
+    fn completes_stage(&mut self, world: &World, action: Action, change: Option<Change>) -> bool {
+        for index in 0..self.instruction.stages[self.stage].len() {
+            self.done[index] |=
+                self.is_met(&self.instruction.stages[self.stage][index], world, action, change);
+        }
+        self.pending().next().is_none()
+    }
+
+    fn is_blunder(&self, world: &World, action: Action) -> bool {
+        self.is_strict()
+            && self.pending().any(|clause| match clause {
+                Clause::Open(_) => action == Action::Toggle && world.grid.tile(world.front()).is_door(),
+                Clause::PickUp(_) => action == Action::Pickup && world.is_carrying(),
+                _ => false,
+            })
+    }
+
+    fn judge(&mut self, world: &World, action: Action, mut change: Option<Change>) -> Verdict {
+        if action == Action::Drop {
+            self.vacated.clear();
+        } else if let Some(Change::PickedUp(id) | Change::OpenedBox(id)) = change
+            && self
+                .instruction
+                .clauses()
+                .any(|clause| matches!(clause, Clause::GoTo(target) if target.objects.contains(id)))
+        {
+            self.vacated.push((world.front(), id));
+        }
+        let stage_before = self.stage;
+        while self.stage < self.instruction.stages.len() && self.completes_stage(world, action, change) {
+            (self.stage, self.done) = (self.stage + 1, [false; 2]);
+            // The same step counts for the next stage, which takes the hands to have been empty before.
+            change =
+                (action == Action::Pickup && world.is_carrying()).then_some(Change::PickedUp(world.held.id));
+        }
+        self.watch();
+        if self.stage == self.instruction.stages.len() {
+            Verdict::Won
+        } else if self.stage == stage_before && self.is_blunder(world, action) {
+            Verdict::Lost
+        } else {
+            Verdict::Undecided
+        }
+    }
+}
+
+impl Task for Verifier {
+    #[inline]
+    fn step(&mut self, world: &mut World, action: Action) -> Verdict {
+        let change = world.act(action);
+        if change.is_some() | self.watched.contains(world.grid.id(world.front())) | !self.vacated.is_empty() {
+            self.judge(world, action, change)
+        } else {
+            Verdict::Undecided
+        }
+    }
+
+    fn trips(&self) -> u32 {
+        self.instruction.clauses().flat_map(Clause::descriptions).count() as u32
+    }
+}

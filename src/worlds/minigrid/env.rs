@@ -1,0 +1,124 @@
+//! A level as an environment.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::draw;
+use super::level::{Level, MissionText, StepBudget, Task, Verdict};
+use super::observe::Observer;
+use super::sight::Sight;
+use super::tile::Kinds;
+use super::world::{Action, World};
+use crate::env::{ActionSpace, Actions, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Spec};
+use crate::frame::Frame;
+
+const KEYS: [char; 7] = ['a', 'd', 'w', 'p', 'l', ' ', '\n'];
+/// How many levels are sampled to learn what the legend needs.
+const LEGEND_SEEDS: u64 = 64;
+
+/// What all copies of an environment have in common.
+struct Shared<T> {
+    level: Arc<Level<T>>,
+    spec: Spec,
+    observer: Observer,
+    /// `None` leaves it to the mission.
+    max_steps: Option<u64>,
+}
+
+#[derive(Clone)]
+pub(crate) struct GridEnv<T> {
+    shared: Arc<Shared<T>>,
+    world: World,
+    task: T,
+    mission: MissionText,
+    steps: u64,
+    max_steps: u64,
+}
+
+impl<T: Task> GridEnv<T> {
+    pub(crate) fn new(level: Arc<Level<T>>, params: &mut Params) -> Result<Self> {
+        let max_steps = read_max_steps(level.budget, params)?;
+        let observer = Observer::new(level.sees_through_walls, params)?;
+        let mut world = World::new(level.blank.clone());
+        let mut mission = MissionText::new(&level.mission);
+
+        let (kind, shape) = observer.image(level.blank.area().size);
+        let observations = ObsSpace::new(Layout::Dict)
+            .with("image", kind, &shape)
+            .with("direction", ObsKind::Symbols { counts: vec![4] }, &[])
+            .with("mission", ObsKind::Text, &[mission.padded().len()]);
+        let mut spec = Spec::new(ActionSpace::discrete(&Action::NAMES[..level.actions]), observations);
+        for (action, key) in KEYS.into_iter().enumerate().take(level.actions) {
+            spec = spec.with_key(key, action);
+        }
+        let mut kinds = Kinds::NONE;
+        for seed in 0..LEGEND_SEEDS {
+            level.generate(seed, &mut world, &mut mission)?;
+            for thing in world.grid.area().cells().map(|at| world.grid.thing(at)) {
+                kinds = kinds.with(thing.tile.kind()).with(thing.contents.kind());
+            }
+        }
+        let shared = Arc::new(Shared { level, spec: draw::with_legend(spec, kinds), observer, max_steps });
+        Ok(Self { shared, world, task: T::default(), mission, steps: 0, max_steps: u64::MAX })
+    }
+
+    pub(crate) fn sight(&self) -> Sight {
+        self.shared.observer.sight
+    }
+}
+
+fn read_max_steps(budget: StepBudget, params: &mut Params) -> Result<Option<u64>> {
+    let default = match budget {
+        StepBudget::Fixed(steps) => steps.to_string(),
+        StepBudget::PerTrip(_) => "auto".to_owned(),
+    };
+    let help = "Steps before an episode is truncated, which also scales the reward; 0 for no limit";
+    params.read("max_steps", default, help, |text| match text.parse::<u32>() {
+        Ok(0) => Ok(Some(u64::MAX)),
+        Ok(steps) => Ok(Some(steps.into())),
+        Err(_) if text.eq_ignore_ascii_case("auto") => Ok(None),
+        Err(_) => Err(format!("`auto` or a whole number from 0 to {}", u32::MAX)),
+    })
+}
+
+impl<T: Task> Env for GridEnv<T> {
+    fn spec(&self) -> &Spec {
+        &self.shared.spec
+    }
+
+    fn reset(&mut self, seed: u64) -> Result<()> {
+        let level = &self.shared.level;
+        self.task = level.generate(seed, &mut self.world, &mut self.mission)?;
+        self.steps = 0;
+        self.max_steps = self.shared.max_steps.unwrap_or_else(|| match level.budget {
+            StepBudget::Fixed(steps) => steps as u64,
+            StepBudget::PerTrip(steps) => steps as u64 * u64::from(self.task.trips()),
+        });
+        Ok(())
+    }
+
+    fn step(&mut self, actions: Actions<'_>, outcomes: &mut [Outcome]) {
+        self.steps += 1;
+        let outcome = match self.task.step(&mut self.world, Action::ALL[actions.single()]) {
+            Verdict::Undecided => Outcome::running(0.0),
+            Verdict::Won => Outcome::won(1.0 - 0.9 * (self.steps as f64 / self.max_steps as f64)),
+            Verdict::Lost => Outcome::lost(0.0),
+            Verdict::Crashed => Outcome::lost(-1.0),
+        };
+        // As in Python, the last step allowed is truncated even when it also ends the episode.
+        outcomes[0] = Outcome { truncated: self.steps >= self.max_steps, ..outcome };
+    }
+
+    fn observe(&self, out: ObsMut<'_>) {
+        let mission = self.mission.padded();
+        let (image, rest) = out.bytes.split_at_mut(out.bytes.len() - mission.len() - 1);
+        self.shared.observer.write(&self.world, image);
+        rest[0] = self.world.dir as u8;
+        rest[1..].copy_from_slice(mission);
+    }
+
+    fn frame(&self) -> Frame {
+        draw::frame(&self.world, self.sight(), self.mission.as_str())
+    }
+}

@@ -1,0 +1,29 @@
+//! Minigrid: the engine that BabyAI shares, and the `MiniGrid-*` levels.
+//!
+//! A [`World`] holds the grid and the agent and knows what actions do. A [`Task`] judges each step, a
+//! [`Level`] is a recipe for both, and [`GridEnv`] makes an environment of a level. Recipes make their
+//! random draws in the order that Python's `minigrid` 3.3.0 does, so reordering two draws changes
+//! every level.
+
+mod draw;
+mod env;
+mod grid;
+mod level;
+mod levels;
+mod numpy;
+mod observe;
+mod pixels;
+mod rooms;
+mod rules;
+mod sight;
+mod tile;
+mod window;
+mod world;
+
+pub(crate) use grid::{Dir, Pos};
+pub(crate) use level::{Level, MissionText, Rejected, StepBudget, Task, Verdict};
+pub(super) use levels::entries;
+pub(crate) use levels::{blocked_door, key_corridor, locked_box};
+pub(crate) use rooms::{Maze, Room, Rooms};
+pub(crate) use tile::{Hue, Kind, Tile};
+pub(crate) use world::{Action, Change, IdSet, Object, World};

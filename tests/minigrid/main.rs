@@ -1,0 +1,9 @@
+//! Minigrid and BabyAI, against what the Python package did. The scripts beside this file record that.
+
+mod exact;
+
+use gridlab::worlds::{self, Entry};
+
+fn entries(family: &str) -> Vec<Entry> {
+    worlds::entries().into_iter().filter(|entry| entry.id().starts_with(family)).collect()
+}
