@@ -1,5 +1,6 @@
 //! Minigrid and BabyAI, against what the Python package did. The scripts beside this file record that.
 
+mod bot;
 mod exact;
 
 use gridlab::worlds::{self, Entry};

@@ -2,7 +2,7 @@
 
 use arrayvec::ArrayVec;
 
-use crate::worlds::minigrid::{Hue, IdSet, Kind, MissionText, Object, Rooms, Tile};
+use crate::worlds::minigrid::{Hue, IdSet, Job, Kind, MissionText, Name, Object, Orders, Rooms, Tile};
 
 /// Where an object lies in the agent's room when the episode starts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -102,6 +102,21 @@ impl Clause {
             Self::PutNext { moved, anchor } => (moved, Some(anchor)),
         };
         std::iter::once(first).chain(second)
+    }
+
+    /// The bot gets the words of each description, and not the objects that they fit.
+    pub(super) fn job(&self, orders: &mut Orders) -> Job {
+        let mut role = |&Description { kind, hue, location, .. }| {
+            orders.role(Name { kind, hue, side: location.map(Location::turn) })
+        };
+        match self {
+            Self::GoTo(target) => Job::Face(role(target)),
+            Self::PickUp(target) => Job::Take(role(target)),
+            Self::Open(door) => Job::Open(role(door)),
+            Self::PutNext { moved, anchor } => {
+                Job::Put { moved: role(moved), anchor: role(anchor), corners: false }
+            }
+        }
     }
 
     fn write(&self, text: &mut MissionText) {

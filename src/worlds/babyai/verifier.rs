@@ -3,7 +3,7 @@
 use arrayvec::ArrayVec;
 
 use super::mission::{Clause, Instruction};
-use crate::worlds::minigrid::{Action, Change, IdSet, Kind, Pos, Task, Verdict, World};
+use crate::worlds::minigrid::{Action, Change, IdSet, Job, Kind, Orders, Pos, Task, Verdict, World};
 
 /// No level that can have things taken away has more items than this.
 const MAX_ITEMS: usize = 32;
@@ -124,6 +124,21 @@ impl Task for Verifier {
         } else {
             Verdict::Undecided
         }
+    }
+
+    fn orders(&self, _: &World) -> Orders {
+        let mut orders = Orders::default();
+        for (stage, clauses) in self.instruction.stages.iter().enumerate() {
+            for (clause, done) in clauses.iter().zip(self.done) {
+                let job = clause.job(&mut orders);
+                if stage == self.stage && !done {
+                    orders.jobs.push(job);
+                    orders.spare_doors |= self.is_strict() && matches!(job, Job::Open(_));
+                    orders.spare_items |= self.is_strict() && matches!(job, Job::Take(_));
+                }
+            }
+        }
+        orders
     }
 
     fn trips(&self) -> u32 {

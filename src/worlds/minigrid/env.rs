@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
+use super::bot::{self, Orders, Vision};
 use super::draw;
 use super::level::{Level, MissionText, StepBudget, Task, Verdict};
 use super::observe::Observer;
 use super::sight::Sight;
 use super::tile::Kinds;
 use super::world::{Action, World};
-use crate::env::{ActionSpace, Actions, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Spec};
+use crate::env::{ActionSpace, Actions, Bot, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Spec};
 use crate::frame::Frame;
 
 const KEYS: [char; 7] = ['a', 'd', 'w', 'p', 'l', ' ', '\n'];
@@ -22,6 +23,7 @@ struct Shared<T> {
     level: Arc<Level<T>>,
     spec: Spec,
     observer: Observer,
+    bot_vision: Vision,
     /// `None` leaves it to the mission.
     max_steps: Option<u64>,
 }
@@ -40,6 +42,7 @@ impl<T: Task> GridEnv<T> {
     pub(crate) fn new(level: Arc<Level<T>>, params: &mut Params) -> Result<Self> {
         let max_steps = read_max_steps(level.budget, params)?;
         let observer = Observer::new(level.sees_through_walls, params)?;
+        let bot_vision = Vision::read(params)?;
         let mut world = World::new(level.blank.clone());
         let mut mission = MissionText::new(&level.mission);
 
@@ -59,12 +62,21 @@ impl<T: Task> GridEnv<T> {
                 kinds = kinds.with(thing.tile.kind()).with(thing.contents.kind());
             }
         }
-        let shared = Arc::new(Shared { level, spec: draw::with_legend(spec, kinds), observer, max_steps });
+        let shared =
+            Arc::new(Shared { level, spec: draw::with_legend(spec, kinds), observer, bot_vision, max_steps });
         Ok(Self { shared, world, task: T::default(), mission, steps: 0, max_steps: u64::MAX })
     }
 
     pub(crate) fn sight(&self) -> Sight {
         self.shared.observer.sight
+    }
+
+    pub(super) fn world(&self) -> &World {
+        &self.world
+    }
+
+    pub(super) fn orders(&self) -> Orders {
+        self.task.orders(&self.world)
     }
 }
 
@@ -120,5 +132,9 @@ impl<T: Task> Env for GridEnv<T> {
 
     fn frame(&self) -> Frame {
         draw::frame(&self.world, self.sight(), self.mission.as_str())
+    }
+
+    fn bot(&self) -> Option<Box<dyn Bot>> {
+        Some(bot::for_task::<T>(self.shared.bot_vision))
     }
 }

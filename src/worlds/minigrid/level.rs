@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail};
 
+use super::bot::Orders;
 use super::env::GridEnv;
 use super::grid::Grid;
 use super::numpy::NumpyRng;
@@ -37,6 +38,9 @@ pub(crate) enum Verdict {
 pub(crate) trait Task: Clone + Default + Send + Sync + 'static {
     /// Applies an action to the world and judges the result.
     fn step(&mut self, world: &mut World, action: Action) -> Verdict;
+
+    /// What is left to do, as the bot is told it.
+    fn orders(&self, world: &World) -> Orders;
 
     /// How many walks across the level the task takes, for [`StepBudget::PerTrip`].
     fn trips(&self) -> u32 {

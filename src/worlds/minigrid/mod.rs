@@ -5,6 +5,7 @@
 //! random draws in the order that Python's `minigrid` 3.3.0 does, so reordering two draws changes
 //! every level.
 
+mod bot;
 mod draw;
 mod env;
 mod grid;
@@ -20,6 +21,7 @@ mod tile;
 mod window;
 mod world;
 
+pub(crate) use bot::{Job, Name, Orders};
 pub(crate) use grid::{Dir, Pos};
 pub(crate) use level::{Level, MissionText, Rejected, StepBudget, Task, Verdict};
 pub(super) use levels::entries;

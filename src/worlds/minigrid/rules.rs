@@ -2,6 +2,7 @@
 
 use arrayvec::ArrayVec;
 
+use super::bot::{Job, Name, Orders};
 use super::grid::{Pos, Thing, rect};
 use super::level::{Task, Verdict};
 use super::tile::{Kind, Tile};
@@ -60,6 +61,31 @@ impl Task for Rule {
             return footing(world);
         }
         self.step_by_own_rule(world, action)
+    }
+
+    fn orders(&self, world: &World) -> Orders {
+        let mut orders = Orders::default();
+        let mut role = |tile| orders.role(Name::like(tile));
+        let job = match self {
+            Self::ReachGoal | Self::Dodge(_) => Job::Enter(role(Tile::GOAL)),
+            Self::PickUp(Object { tile, .. }) | Self::Fetch(tile) => Job::Take(role(*tile)),
+            Self::Open(_) => Job::Open(orders.role(Name::any(Kind::ClosedDoor))),
+            Self::OpenInOrder { first, second } => {
+                let doors = [role(first.tile), role(second.tile)];
+                Job::Open(doors[usize::from(world.grid.tile(first.at).is(Kind::OpenDoor))])
+            }
+            Self::Announce(target) => Job::Announce(role(target.tile)),
+            Self::PutNear { moved, anchor } => {
+                Job::Put { moved: role(moved.tile), anchor: role(anchor.tile), corners: true }
+            }
+            Self::Choose { .. } => Job::Match,
+        };
+        orders.jobs.push(job);
+        orders.spare_doors = !matches!(self, Self::ReachGoal | Self::PickUp(_) | Self::Open(_));
+        orders.spare_items =
+            matches!(self, Self::Dodge(_) | Self::Fetch(_) | Self::PutNear { .. } | Self::Choose { .. });
+        orders.items_wander = matches!(self, Self::Dodge(_));
+        orders
     }
 }
 
