@@ -14,6 +14,7 @@
 //!
 //! `docs/architecture.md` maps the modules and says what each may know.
 
+pub mod cli;
 pub mod env;
 pub mod frame;
 pub mod recording;
@@ -24,4 +25,6 @@ mod error;
 mod files;
 mod nn;
 mod run;
+mod signals;
 mod text;
+mod tui;

@@ -3,9 +3,10 @@
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-fn main() {
+fn main() -> std::process::ExitCode {
     // Candle adds large tensors on a pool of its own, which spins on every core whatever `--threads`
     // says. Only this variable turns it off.
     // SAFETY: no other thread exists yet.
     unsafe { std::env::set_var("CANDLE_NUM_THREADS", "1") };
+    gridlab::cli::main()
 }

@@ -5,6 +5,7 @@ mod export;
 mod header;
 mod note;
 mod reader;
+mod samples;
 mod simulate;
 mod view;
 mod writer;
@@ -18,7 +19,8 @@ pub use writer::Recorder;
 pub use crate::files::Existing;
 
 pub(crate) use delimiter::check_for_writing as check_delimiter;
-pub(crate) use note::{Move, Note};
+pub(crate) use note::Note;
+pub(crate) use samples::{RECORDINGS, nearby};
 pub(crate) use view::{View, Viewer};
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 
 use super::Recording;
-use super::note::Note;
+use super::note::{Move, Note};
 use super::simulate::Simulator;
 use crate::env::{Episode, LegendEntry};
 use crate::frame::{Cell, Frame, Panel};
@@ -102,6 +102,22 @@ impl Viewer {
             return Ok(View { frame: simulator.episode.env().frame(), note: Some(note), lines: Vec::new() });
         }
         Ok(View::from_text(body, Some(note)))
+    }
+
+    /// The nearest reset before or after a frame, or else the recording's end on that side.
+    pub(crate) fn episode_start(&self, from: usize, way: isize) -> Result<usize> {
+        let mut index = from;
+        for _ in 0..10 * MAX_SIMULATED_FRAMES {
+            match index.checked_add_signed(way).filter(|next| *next < self.recording.frames()) {
+                Some(next) => index = next,
+                None => break,
+            }
+            let note = Note::parse(&self.recording.text(index)?).map(|(note, _)| note);
+            if note.context("this recording does not mark its episodes")?.led_by == Move::Reset {
+                break;
+            }
+        }
+        Ok(index)
     }
 
     /// The live episode behind a frame, to play on from.

@@ -1,7 +1,7 @@
 //! Playing a policy on a range of seeds, and what that says of it.
 
 use anyhow::Result;
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 
 use super::{Player, Policy};
 use crate::env::{Env, Episode};
@@ -17,6 +17,17 @@ pub(crate) struct Played {
     pub actions: Vec<usize>,
     pub total_reward: f64,
     pub success: bool,
+}
+
+impl Played {
+    pub fn of(episode: &Episode) -> Self {
+        Self {
+            seed: episode.seed(),
+            actions: episode.actions().to_vec(),
+            total_reward: episode.total_reward(),
+            success: episode.is_over() && episode.last().success,
+        }
+    }
 }
 
 /// Plays seeds `first_seed`, `first_seed + 1` and so on, and hands the episodes over in that order,
@@ -47,13 +58,7 @@ pub(crate) fn evaluate(
             }
         }
         done.sort_by_key(|player| player.slot);
-        let played = |Player { episode, .. }| Played {
-            seed: episode.seed(),
-            actions: episode.actions().to_vec(),
-            total_reward: episode.total_reward(),
-            success: episode.is_over() && episode.last().success,
-        };
-        if !done.into_iter().map(played).all(&mut each) {
+        if !done.iter().map(|player| Played::of(&player.episode)).all(&mut each) {
             break;
         }
     }
@@ -69,6 +74,8 @@ pub(crate) struct Summary {
 }
 
 impl Summary {
+    pub const HEADING: &str = "        success  95% interval   return   length  episodes";
+
     pub fn of(env: &dyn Env, policy: &mut dyn Policy, first_seed: u64, episodes: u64) -> Result<Self> {
         let mut summary = Self::default();
         evaluate(env, policy, first_seed, episodes, |played| {
@@ -107,16 +114,24 @@ impl Summary {
         (bound(centre - reach).min(self.success()), bound(centre + reach).max(self.success()))
     }
 
-    pub fn to_json(self) -> Map<String, Value> {
+    /// A row under [`Self::HEADING`].
+    pub fn row(&self, name: &str) -> String {
         let (low, high) = self.interval();
-        let fields = [
-            ("episodes", json!(self.episodes)),
-            ("success", json!(self.success())),
-            ("success_interval", json!([low, high])),
-            ("mean_return", json!(self.mean_return())),
-            ("mean_length", json!(self.mean_length())),
-        ];
-        fields.into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
+        let (success, total, length) = (self.success(), self.mean_return(), self.mean_length());
+        format!(
+            "{name:6}  {success:7.3}  {low:.3}-{high:.3}   {total:7.3}  {length:7.1}  {:8}",
+            self.episodes
+        )
+    }
+
+    pub fn to_json(self) -> Value {
+        json!({
+            "episodes": self.episodes,
+            "success": self.success(),
+            "success_interval": self.interval(),
+            "mean_return": self.mean_return(),
+            "mean_length": self.mean_length(),
+        })
     }
 
     fn mean(&self, total: f64) -> f64 {

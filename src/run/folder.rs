@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::{Algorithm, Checkpoint, Config, Policy, Which};
+use super::{Algorithm, Checkpoint, Config, Policy, Summary, Which};
 use crate::env::Env;
 use crate::error::nearest;
 
@@ -73,6 +73,13 @@ impl Folder {
         self.0.file_name().unwrap_or(self.0.as_os_str()).to_string_lossy().into_owned()
     }
 
+    /// The path as a word of a shell command.
+    pub fn quoted(&self) -> String {
+        let path = self.0.to_string_lossy();
+        let is_plain = path.chars().all(|c| c.is_alphanumeric() || "/._-+=".contains(c));
+        if is_plain { path.into() } else { format!("'{}'", path.replace('\'', r"'\''")) }
+    }
+
     pub fn is_run(&self) -> bool {
         self.config().is_file()
     }
@@ -127,6 +134,13 @@ impl SavedRun {
         ensure!(path.exists(), "{} has no {} checkpoint yet", folder.0.display(), which.name());
         let (checkpoint, progress) = Checkpoint::read(&path)?;
         Ok(Self { folder, config, which, step: progress.step, checkpoint })
+    }
+
+    /// An evaluation's results as a plain table.
+    pub fn report(&self, policy: Summary, random: Summary) -> String {
+        let (folder, id) = (self.folder.0.display(), self.config.setup.entry.id());
+        let title = format!("{folder} on {id}, {} checkpoint (step {})", self.which.name(), self.step);
+        [title, Summary::HEADING.into(), policy.row("policy"), random.row("random")].join("\n")
     }
 
     /// The policy, for an environment that need not be the one it was trained on.

@@ -8,6 +8,7 @@ use anyhow::{Context, Result, anyhow};
 
 use super::status::Status;
 use super::{Folder, State, Training};
+use crate::signals;
 
 const HEARTBEAT: Duration = Duration::from_secs(1);
 
@@ -58,6 +59,10 @@ impl Control {
         shared.status = Status { paused: shared.status.paused, ..status.clone() };
     }
 
+    fn stop(&self, by: &str) {
+        self.change(|shared| _ = shared.stop_reason.get_or_insert_with(|| format!("stopped by {by}")));
+    }
+
     fn beat(&self, folder: &Folder) {
         let mut paused = false;
         loop {
@@ -69,6 +74,10 @@ impl Control {
             let status = shared.status.clone();
             drop(shared);
             paused = status.paused;
+            // The main thread may be stuck writing to a terminal that takes nothing.
+            if let Some(signal) = signals::stop_request() {
+                self.stop(signal);
+            }
             // A missed beat is no reason to stop. A lasting fault shows in the loop's own writes.
             let _ = status.write(folder);
         }
@@ -121,15 +130,19 @@ impl Job {
         self.control.lock().status.paused
     }
 
-    /// Asks for a checkpoint and a stop after the present update.
-    pub fn stop(&self, reason: &str) {
-        self.control.change(|shared| _ = shared.stop_reason.get_or_insert_with(|| reason.into()));
+    /// Asks for a checkpoint and a stop after the present update. `by` says who asks.
+    pub fn stop(&self, by: &str) {
+        self.control.stop(by);
     }
 
     /// How the run ended, if it does within `limit`.
     pub fn wait(&self, limit: Duration) -> Option<Result<State>> {
         let outcome = self.control.wait_while(limit, |shared| shared.outcome.is_none()).outcome.clone();
         outcome.map(|outcome| outcome.map_err(|cause| anyhow!("{}: {cause}", self.folder.path().display())))
+    }
+
+    pub fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.control, &other.control)
     }
 
     pub fn is_running(&self) -> bool {

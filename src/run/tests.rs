@@ -169,10 +169,10 @@ fn a_run_is_safe_from_other_trainers_and_other_settings() {
     job.set_paused(true);
     assert!(message(Training::begin(endless(), folder.clone())).contains("already holds a run"));
     assert!(message(Training::resume(endless(), folder.clone(), &TOYS)).contains("is still training"));
-    job.stop("enough");
+    job.stop("a test");
     assert_eq!(job.wait(Duration::MAX).unwrap().unwrap(), State::Stopped);
     let watched = Watched::new(folder.clone()).unwrap();
-    assert_eq!(watched.remark().as_deref(), Some("enough"));
+    assert_eq!(watched.remark().as_deref(), Some("stopped by a test"));
     let changed = config(&[("updates", "1e9"), ("seed", "4")]);
     assert!(message(Training::resume(changed, folder.clone(), &TOYS)).contains("it has `seed = 0`, not 4"));
     assert_eq!(Training::resume(endless(), folder, &TOYS).unwrap().step(), watched.status.step);

@@ -1,0 +1,114 @@
+use std::hint::black_box;
+use std::ops::Range;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow};
+use clap::ValueEnum;
+use serde_json::json;
+
+use super::options::{Settings, count};
+use super::output::Output;
+use crate::env::{Actions, Batch, Env, Rng};
+use crate::nn::bench::{Model, ms_per_step};
+use crate::text::compact;
+use crate::worlds;
+
+const MODEL_TIME: Duration = Duration::from_secs(2);
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// The environment to step with random actions, resets and every observation included
+    #[arg(required_unless_present = "model")]
+    env: Option<String>,
+    /// Time a training step of this model instead
+    #[arg(long, value_enum, conflicts_with_all = ["env", "envs", "steps", "seed", "pairs"])]
+    model: Option<Model>,
+    /// How many copies step together
+    #[arg(long, default_value_t = 256, value_parser = count::<1_048_576>)]
+    envs: u64,
+    /// How many threads share the work
+    #[arg(long, default_value_t = 1, value_parser = count::<1024>)]
+    threads: u64,
+    /// Steps over all copies, rounded up to a multiple of --envs
+    #[arg(long, default_value_t = 10_000_000, value_parser = count::<1_000_000_000_000_000>)]
+    steps: u64,
+    /// Decides the levels and the actions
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// Print the results as one object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    settings: Settings,
+}
+
+pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
+    let (results, line) = match args.model {
+        Some(model) => time_model(model, args.threads)?,
+        None => time_environment(args)?,
+    };
+    if args.json { out.json(&results) } else { out.line(&line) }
+}
+
+fn time_model(model: Model, threads: u64) -> Result<(serde_json::Value, String)> {
+    let name = model.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
+    let time = ms_per_step(model, threads as usize, MODEL_TIME)?;
+    Ok((
+        json!({"model": name, "threads": threads, "ms_per_step": time}),
+        format!("{name}: {time:.2} ms a step on {threads} thread(s)"),
+    ))
+}
+
+fn time_environment(args: &Args) -> Result<(serde_json::Value, String)> {
+    let setup = worlds::find(args.env.as_deref().unwrap_or_default())?.setup(&args.settings.pairs)?;
+    let (copies, threads) = (args.envs as usize, args.threads.min(args.envs) as usize);
+    let rounds = args.steps.div_ceil(args.envs);
+    let parts = std::thread::scope(|scope| -> Result<Vec<Part>> {
+        let spawn = |thread: usize| {
+            let (env, part) =
+                (setup.env.as_ref(), thread * copies / threads..(thread + 1) * copies / threads);
+            let work = move || step_part(env, copies, args.seed, part, rounds);
+            std::thread::Builder::new().spawn_scoped(scope, work).context("cannot start a thread")
+        };
+        let workers = (0..threads).map(spawn).collect::<Result<Vec<_>>>()?;
+        workers.into_iter().map(|worker| worker.join().map_err(|_| anyhow!("a thread panicked"))?).collect()
+    })?;
+    let start = parts.iter().map(|part| part.time.start).min().context("there is no thread")?;
+    let seconds = parts.iter().map(|part| (part.time.end - start).as_secs_f64()).fold(1e-9, f64::max);
+    let checksum = format!("{:08x}", parts.iter().fold(0u32, |sum, part| sum.wrapping_add(part.checksum)));
+    let (id, steps) = (setup.entry.id(), rounds * args.envs);
+    let rate = steps as f64 / seconds;
+    let line = format!(
+        "{id}: {} steps a second ({steps} steps, {copies} copies, {threads} thread(s), checksum {checksum})",
+        compact(rate)
+    );
+    let results = json!({
+        "id": id, "envs": copies, "threads": threads, "steps": steps, "seconds": seconds,
+        "steps_per_second": rate, "checksum": checksum,
+    });
+    Ok((results, line))
+}
+
+struct Part {
+    time: Range<Instant>,
+    /// Of where each copy ended up, which is the same however the copies are shared out.
+    checksum: u32,
+}
+
+fn step_part(env: &dyn Env, copies: usize, seed: u64, part: Range<usize>, rounds: u64) -> Result<Part> {
+    let choices = env.spec().actions.count()?;
+    let mut batch = Batch::part(env, copies, seed, part)?;
+    let mut rngs: Vec<Rng> = batch.seeds().iter().map(|seed| Rng::for_purpose(*seed, "policy")).collect();
+    let mut actions = vec![0; rngs.len()];
+    let start = Instant::now();
+    for _ in 0..rounds {
+        actions.iter_mut().zip(&mut rngs).for_each(|(action, rng)| *action = rng.below(choices));
+        batch.step(Actions::Discrete(&actions))?;
+        black_box(batch.observations());
+    }
+    let time = start..Instant::now();
+    let ends = batch.seeds().iter().zip(batch.observations().iter());
+    let checksums =
+        ends.map(|(seed, obs)| crc32c::crc32c_append(crc32c::crc32c(&seed.to_le_bytes()), obs.bytes));
+    Ok(Part { time, checksum: checksums.fold(0, u32::wrapping_add) })
+}

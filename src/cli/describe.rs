@@ -1,0 +1,97 @@
+use anyhow::Result;
+
+use super::options::Environment;
+use super::output::Output;
+use crate::env::{Key, ObsField, ObsKind, Param, Spec};
+use crate::frame::Heading;
+
+const WIDTH: usize = 80;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    environment: Environment,
+}
+
+pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
+    let setup = args.environment.setup()?;
+    let (entry, spec, ascii) = (&setup.entry, setup.env.spec(), out.ascii);
+    out.line(&format!("{}\n{}\n\n{}", entry.id(), entry.summary(), textwrap::fill(entry.rules(), WIDTH)))?;
+    let glyphs = |cell: &crate::frame::Cell| {
+        String::from_iter(if ascii { cell.glyph.ascii } else { cell.glyph.unicode })
+    };
+    if let Some(map) =
+        setup.env.frame().panels.first().filter(|map| 2 * map.width <= WIDTH && map.height <= 40)
+    {
+        out.line("\nSeed 0")?;
+        map.rows()
+            .try_for_each(|row| out.line(&format!("  {}", row.iter().map(glyphs).collect::<String>())))?;
+    }
+    table(out, "Legend", spec.legend.iter().map(|entry| (glyphs(&entry.cell), entry.meaning.clone())))?;
+    table(out, "Parameters (--set name=value)", setup.params.iter().map(parameter))?;
+    let actions = spec.actions.names().into_iter().enumerate();
+    table(
+        out,
+        "Actions and keys",
+        actions.map(|(action, name)| (format!("{action} {name}"), keys(spec, action))),
+    )?;
+    table(
+        out,
+        "Observation",
+        spec.observations.fields().iter().map(|field| (field.name.clone(), content(field))),
+    )
+}
+
+fn table(out: &mut Output, title: &str, rows: impl Iterator<Item = (String, String)>) -> Result<()> {
+    let rows: Vec<_> = rows.collect();
+    let width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0).min(30);
+    let indent = " ".repeat(width + 4);
+    out.line(&format!("\n{title}"))?;
+    rows.iter().try_for_each(|(name, text)| {
+        let first = format!("  {name:width$}  ");
+        out.line(&textwrap::fill(
+            text,
+            textwrap::Options::new(WIDTH).initial_indent(&first).subsequent_indent(&indent),
+        ))
+    })
+}
+
+fn parameter(Param { name, default, value, help }: &Param) -> (String, String) {
+    (
+        format!("{name}={value}"),
+        if value == default { help.clone() } else { format!("{help} (default: {default})") },
+    )
+}
+
+fn keys(spec: &Spec, action: usize) -> String {
+    let name = |key: Key| match key {
+        Key::Char(' ') => "Space".into(),
+        Key::Char('\n') => "Enter".into(),
+        Key::Char(c) => c.to_string(),
+        Key::Arrow(Heading::Up) => "Up".into(),
+        Key::Arrow(Heading::Down) => "Down".into(),
+        Key::Arrow(Heading::Left) => "Left".into(),
+        Key::Arrow(Heading::Right) => "Right".into(),
+    };
+    spec.keys
+        .iter()
+        .filter(|(_, bound)| *bound == action)
+        .map(|(key, _)| name(*key))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+fn content(field: &ObsField) -> String {
+    let joined = |numbers: &[usize], by| numbers.iter().map(usize::to_string).collect::<Vec<_>>().join(by);
+    let shape = if field.shape.is_empty() { "one".into() } else { joined(&field.shape, "×") };
+    match &field.kind {
+        ObsKind::Flags => format!("{shape}, each 0 or 1"),
+        ObsKind::Symbols { counts } if field.shape.is_empty() => {
+            format!("a number below {}", joined(counts, ", "))
+        }
+        ObsKind::Symbols { counts } => format!("{shape}, numbers below {}", joined(counts, ", ")),
+        ObsKind::Pixels => format!("{shape}, each 0 to 255"),
+        ObsKind::Text => format!("text of up to {shape} bytes"),
+        ObsKind::Floats { low, high } => format!("{shape}, each {low} to {high}"),
+    }
+}

@@ -1,0 +1,44 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::options::{Force, Source, frame_rate};
+use super::output::Output;
+use crate::error::usage;
+use crate::recording::{ExportOptions, export};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    source: Source,
+    /// The file to write: .cast (asciicast v2), .gif or .png
+    out: PathBuf,
+    /// Frames a second in a .cast or .gif
+    #[arg(long, default_value_t = ExportOptions::default().fps, value_parser = frame_rate)]
+    fps: f64,
+    /// The frame that a .png shows, counting from 0 [default: the last]
+    #[arg(long)]
+    frame: Option<usize>,
+    #[command(flatten)]
+    force: Force,
+}
+
+pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
+    if args
+        .out
+        .canonicalize()
+        .is_ok_and(|target| args.source.file.canonicalize().is_ok_and(|source| source == target))
+    {
+        return Err(usage!("{} is the recording itself", args.out.display()));
+    }
+    let color = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    let options = ExportOptions {
+        fps: args.fps,
+        frame: args.frame,
+        ascii: out.ascii,
+        color,
+        existing: args.force.existing(),
+    };
+    export(args.source.open()?, &args.out, &options)?;
+    out.line(&format!("Wrote {}", args.out.display()))
+}

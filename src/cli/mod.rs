@@ -1,0 +1,118 @@
+//! The command line. Each command has a file that parses, calls and prints.
+
+mod bench;
+mod completions;
+mod describe;
+mod eval;
+mod export;
+mod list;
+mod options;
+mod output;
+mod play;
+mod replay;
+mod rollout;
+mod screens;
+mod train;
+mod verify;
+mod watch;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::error::Usage;
+use crate::tui::{self, Home};
+use output::Output;
+
+const EXAMPLES: &str = "\
+Examples:
+  gridlab                                 Browse everything from the home screen
+  gridlab play snake --record snake.txt   Play and record
+  gridlab replay snake.txt --fps 10       Replay at a frame rate
+  gridlab train quickstart                Train and watch the curves
+  gridlab eval runs/quickstart            Evaluate on fresh seeds";
+
+/// Play, record, replay and train on grid worlds from a terminal
+#[derive(Parser)]
+#[command(name = "gridlab", version, after_help = EXAMPLES, max_term_width = 110, args_override_self = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    /// Draw with ASCII characters only
+    #[arg(long, global = true, display_order = 900)]
+    ascii: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// List the environments
+    List(list::Args),
+    /// Show an environment's rules, parameters, spaces, keys and legend
+    Describe(describe::Args),
+    /// Play an environment
+    Play(play::Args),
+    /// Step through a recording, or play it at a frame rate
+    Replay(replay::Args),
+    /// Simulate a recording again, and name the first frame that differs
+    Verify(verify::Args),
+    /// Turn a recording into an asciicast, a GIF or a PNG
+    Export(export::Args),
+    /// Run episodes without a screen
+    Rollout(rollout::Args),
+    /// Train an agent
+    Train(train::Args),
+    /// Show the dashboard of runs, live or finished
+    Watch(watch::Args),
+    /// Evaluate a run beside the random policy
+    Eval(eval::Args),
+    /// Time an environment, or a training step
+    Bench(bench::Args),
+    /// Print shell completions
+    Completions(completions::Args),
+}
+
+/// Runs gridlab with this process's arguments. A program that has registered environments of its own
+/// calls this to get every command for them.
+pub fn main() -> ExitCode {
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(mistake) if mistake.use_stderr() => {
+            output::note(mistake.to_string().trim_end());
+            return ExitCode::from(2);
+        }
+        Err(help) => {
+            let _ = help.print();
+            return ExitCode::SUCCESS;
+        }
+    };
+    let mut out = Output::new(cli.ascii);
+    let ran = run(cli.command, &mut out);
+    let flushed = out.flush();
+    let Err(error) = ran.and(flushed.map_err(Into::into)) else { return ExitCode::SUCCESS };
+    if out.is_closed() {
+        return ExitCode::SUCCESS;
+    }
+    output::note(&out.shown(&format!("error: {error:#}")));
+    ExitCode::from(if error.chain().any(|cause| cause.is::<Usage>()) { 2 } else { 1 })
+}
+
+fn run(command: Option<Command>, out: &mut Output) -> Result<()> {
+    match command {
+        None if tui::is_available() => screens::show(Home::default(), out),
+        None => Ok(write!(out, "{}", Cli::command().render_help())?),
+        Some(Command::List(args)) => list::run(&args, out),
+        Some(Command::Describe(args)) => describe::run(&args, out),
+        Some(Command::Play(args)) => play::run(&args, out),
+        Some(Command::Replay(args)) => replay::run(&args, out),
+        Some(Command::Verify(args)) => verify::run(&args, out),
+        Some(Command::Export(args)) => export::run(&args, out),
+        Some(Command::Rollout(args)) => rollout::run(&args, out),
+        Some(Command::Train(args)) => train::run(&args, out),
+        Some(Command::Watch(args)) => watch::run(&args, out),
+        Some(Command::Eval(args)) => eval::run(&args, out),
+        Some(Command::Bench(args)) => bench::run(&args, out),
+        Some(Command::Completions(args)) => completions::run(&args, out),
+    }
+}

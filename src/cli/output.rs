@@ -1,0 +1,79 @@
+//! Results go to standard output and all else to standard error, with no control character in either.
+
+use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
+
+use anyhow::Result;
+use serde_json::Value;
+
+use crate::text::{printable, to_ascii};
+use crate::tui::Theme;
+
+pub(super) struct Output {
+    stdout: BufWriter<Stdout>,
+    is_closed: bool,
+    /// Whether plain text keeps to ASCII. The locale has a say only on a terminal.
+    pub ascii: bool,
+    pub theme: Theme,
+}
+
+impl Output {
+    pub fn new(ascii: bool) -> Self {
+        let theme = Theme::detect(ascii);
+        let ascii = ascii || (theme.ascii && io::stdout().is_terminal());
+        Self { stdout: BufWriter::with_capacity(1 << 16, io::stdout()), is_closed: false, ascii, theme }
+    }
+
+    /// Whether the reader has gone, as `head` does.
+    pub fn is_closed(&self) -> bool {
+        self.is_closed
+    }
+
+    pub fn shown(&self, text: &str) -> String {
+        if self.ascii { to_ascii(&printable(text)) } else { printable(text).into() }
+    }
+
+    pub fn line(&mut self, text: &str) -> Result<()> {
+        Ok(writeln!(self, "{}", self.shown(text))?)
+    }
+
+    /// One line of JSON. What a terminal might obey is escaped, which leaves the value as it is.
+    pub fn json(&mut self, value: &Value) -> Result<()> {
+        let text = value.to_string();
+        if text.bytes().all(|byte| byte < 0x7F) {
+            return Ok(writeln!(self, "{text}")?);
+        }
+        let mut escaped = String::with_capacity(text.len());
+        for c in text.chars() {
+            if c.is_control() || (self.ascii && !c.is_ascii()) {
+                escaped.extend(c.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")));
+            } else {
+                escaped.push(c);
+            }
+        }
+        Ok(writeln!(self, "{escaped}")?)
+    }
+
+    fn watch<T>(&mut self, result: io::Result<T>) -> io::Result<T> {
+        result.map_err(|error| {
+            self.is_closed |= error.kind() == io::ErrorKind::BrokenPipe;
+            io::Error::new(error.kind(), format!("cannot write to standard output: {error}"))
+        })
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.stdout.write(bytes);
+        self.watch(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        let flushed = self.stdout.flush();
+        self.watch(flushed)
+    }
+}
+
+/// A line for standard error. Nobody may be listening any more, which is no fault.
+pub(super) fn note(text: &str) {
+    let _ = writeln!(io::stderr(), "{}", printable(text));
+}

@@ -1,0 +1,42 @@
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+
+use super::output::Output;
+use super::screens;
+use crate::run::{Folder, RUNS, Watched};
+use crate::tui::{self, Dashboard};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Run folders, or folders of them [default: runs]
+    #[arg(value_name = "RUN")]
+    runs: Vec<PathBuf>,
+}
+
+pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
+    let mut folders = if args.runs.is_empty() { Folder::all_in(Path::new(RUNS)) } else { Vec::new() };
+    for path in &args.runs {
+        let within = if Folder::at(path).is_run() { Vec::new() } else { Folder::all_in(path) };
+        folders.extend(if within.is_empty() { vec![Folder::find(path)?] } else { within });
+    }
+    ensure!(
+        !folders.is_empty(),
+        "there is no run in {RUNS}/; name a run folder, or start one with `gridlab train quickstart`"
+    );
+    if tui::is_available() {
+        return screens::show(Dashboard::watching(folders)?, out);
+    }
+    for folder in folders {
+        let mut run = Watched::new(folder)?;
+        run.poll();
+        let remark = run.remark().map(|remark| format!("  ({remark})")).unwrap_or_default();
+        out.line(&format!(
+            "{}  {}  {}{remark}",
+            run.folder.path().display(),
+            run.health.name(),
+            run.progress_line().trim()
+        ))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,170 @@
+//! The stack of screens, and the loop that feeds it keys and time.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
+use ratatui::buffer::Buffer;
+
+use super::keys::{Binding, Command, command_of};
+use super::screen::{Screen, Session};
+use super::screens::First;
+use super::terminal::Terminal;
+use super::{Theme, chrome};
+use crate::run::{Algorithm, Job};
+use crate::signals;
+
+/// How often an idle screen looks for signals and hang-ups.
+const GLANCE: Duration = Duration::from_millis(100);
+
+/// What is left when the last screen has closed.
+pub(crate) struct Ending {
+    /// After a hang-up these train on. Otherwise they have been told to stop.
+    pub jobs: Vec<Job>,
+    pub results: Vec<Result<String>>,
+}
+
+pub(crate) fn show(
+    first: impl Into<First>,
+    theme: Theme,
+    algorithms: &'static [Algorithm],
+) -> Result<Ending> {
+    let mut terminal = Terminal::take(theme)?;
+    let mut app = App::new(first.into().0, algorithms);
+    let mut changed = true;
+    let stop_reason = loop {
+        if terminal.is_gone() || (changed && terminal.draw(|buffer| app.draw(buffer, theme)).is_err()) {
+            break None;
+        }
+        let wait =
+            app.next_tick().map_or(GLANCE, |due| due.saturating_duration_since(Instant::now()).min(GLANCE));
+        let Some(events) = terminal.events(wait) else { break None };
+        changed = !events.is_empty();
+        let mut interrupted = signals::stop_request();
+        for event in events {
+            match event {
+                Event::Key(key) if key.kind == KeyEventKind::Release || interrupted.is_some() => {}
+                Event::Key(key) if key.modifiers.contains(KeyModifiers::CONTROL) => match key.code {
+                    KeyCode::Char('c') => interrupted = Some("Ctrl-C"),
+                    KeyCode::Char('z') => _ = terminal.suspend(),
+                    KeyCode::Char('l') => terminal.forget_screen(),
+                    KeyCode::Char('h') => app.press(KeyCode::Backspace),
+                    KeyCode::Char('j') => app.press(KeyCode::Enter),
+                    _ => {}
+                },
+                // Esc and the next key look like Alt when a slow link delivers them together.
+                Event::Key(KeyEvent { code, modifiers: KeyModifiers::ALT, .. }) if app.is_modal() => {
+                    app.press(KeyCode::Esc);
+                    app.press(code);
+                }
+                Event::Key(key) => app.press(key.code),
+                Event::Resize(..) => terminal.forget_screen(),
+                _ => {}
+            }
+        }
+        if interrupted.is_some() || app.screens.is_empty() {
+            break interrupted.or(Some("the user"));
+        }
+        changed |= app.tick(Instant::now());
+    };
+    drop(terminal);
+    if let Some(reason) = stop_reason {
+        app.session.jobs.iter().for_each(|job| job.stop(reason));
+    }
+    while let Some(mut screen) = app.screens.pop() {
+        screen.close(&mut app.session);
+    }
+    Ok(Ending { jobs: app.session.jobs, results: app.session.results })
+}
+
+pub(super) struct App {
+    screens: Vec<Box<dyn Screen>>,
+    pub session: Session,
+    shows_help: bool,
+}
+
+impl App {
+    pub fn new(first: Box<dyn Screen>, algorithms: &'static [Algorithm]) -> Self {
+        let session = Session { algorithms, message: None, jobs: Vec::new(), results: Vec::new() };
+        let mut app = Self { screens: vec![first], session, shows_help: false };
+        app.appear();
+        app
+    }
+
+    pub fn press(&mut self, key: KeyCode) {
+        self.session.message = None;
+        let bindings = self.bindings();
+        let Some(screen) = self.screens.last_mut() else { return };
+        let typed = key.as_char().filter(|_| screen.is_typing()).map(Command::Type);
+        match typed.or_else(|| command_of(&bindings, key)) {
+            _ if self.shows_help => self.shows_help = false,
+            None => {}
+            Some(Command::Help) => self.shows_help = true,
+            Some(Command::Back) => {
+                let _ = screen.update(Command::Back, &mut self.session);
+                screen.close(&mut self.session);
+                self.screens.pop();
+                self.appear();
+            }
+            Some(command) => match screen.update(command, &mut self.session) {
+                Ok(None) => {}
+                Ok(Some(opened)) => {
+                    self.screens.push(opened);
+                    self.appear();
+                }
+                Err(error) => self.session.complain(&error),
+            },
+        }
+    }
+
+    /// Says whether anything changed.
+    pub fn tick(&mut self, now: Instant) -> bool {
+        let Some(screen) = self.screens.last_mut() else { return false };
+        screen.next_tick().is_some_and(|due| due <= now)
+            && screen
+                .tick(now, &mut self.session)
+                .inspect_err(|error| self.session.complain(error))
+                .unwrap_or(true)
+    }
+
+    pub fn next_tick(&self) -> Option<Instant> {
+        self.screens.last()?.next_tick()
+    }
+
+    pub fn draw(&self, buffer: &mut Buffer, theme: Theme) {
+        let Some(screen) = self.screens.last() else { return };
+        let bindings = self.bindings();
+        let body = chrome::draw_bars(screen.as_ref(), &bindings, buffer);
+        screen.draw(body, buffer, theme);
+        if let Some((text, style)) = &self.session.message {
+            chrome::draw_message(text, *style, body, buffer);
+        }
+        if self.shows_help {
+            chrome::draw_help(&bindings, screen.legend(), buffer, theme);
+        }
+    }
+
+    fn is_modal(&self) -> bool {
+        self.shows_help || self.screens.last().is_some_and(|screen| screen.is_typing())
+    }
+
+    fn appear(&mut self) {
+        if let Some(Err(error)) = self.screens.last_mut().map(|screen| screen.appear(&mut self.session)) {
+            self.session.complain(&error);
+        }
+    }
+
+    fn bindings(&self) -> Vec<Binding> {
+        let Some(screen) = self.screens.last() else { return Vec::new() };
+        let mut bindings = screen.keys();
+        if !screen.is_typing() {
+            let (word, help) = if self.screens.len() == 1 { ("quit", "Quit") } else { ("back", "Go back") };
+            // A stray Esc must not end the program or a run.
+            let is_harmless = self.screens.len() > 1 && screen.leaving().is_none();
+            let keys = &[KeyCode::Char('q'), KeyCode::Esc][..1 + usize::from(is_harmless)];
+            bindings.push(Binding::char('?', Command::Help, "help", "This help"));
+            bindings.push(Binding::new(keys, Command::Back, word, screen.leaving().unwrap_or(help)));
+        }
+        bindings
+    }
+}

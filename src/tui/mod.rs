@@ -1,0 +1,19 @@
+//! The screens. Each keeps state, update and draw apart, and declares its keys in one table.
+
+mod app;
+mod chrome;
+mod keys;
+mod paint;
+mod screen;
+mod screens;
+mod terminal;
+mod theme;
+mod widgets;
+
+pub(crate) use app::{Ending, show};
+pub(crate) use screens::{Dashboard, Eval, First, Home, Play, Replay};
+pub(crate) use terminal::is_available;
+pub(crate) use theme::Theme;
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,223 @@
+//! Playing an environment by hand, with undo, recording and the bot's help.
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use crossterm::event::KeyCode;
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
+use ratatui::text::{Line, Span};
+
+use crate::env::{Episode, Key, LegendEntry};
+use crate::frame::Heading;
+use crate::recording::{DEFAULT_DELIMITER, Existing, RECORDINGS, Recorder, View};
+use crate::text::compact;
+use crate::tui::Theme;
+use crate::tui::keys::{Binding, Command};
+use crate::tui::screen::{Screen, Session};
+use crate::tui::theme::{ACCENT, BAD};
+use crate::tui::widgets::Stage;
+use crate::worlds::Setup;
+
+const AUTOPLAY_PACE: Duration = Duration::from_millis(150);
+
+pub(crate) struct Play {
+    setup: Setup,
+    episode: Episode,
+    recorder: Option<Recorder>,
+    delimiter: String,
+    /// Whether actions are still taken once the episode is over.
+    keeps_going: bool,
+    has_bot: bool,
+    /// When the bot moves next, while it plays.
+    autoplay: Option<Instant>,
+}
+
+impl Play {
+    pub fn new(setup: Setup, episode: Episode) -> Self {
+        let (has_bot, delimiter) = (setup.env.bot().is_some(), DEFAULT_DELIMITER.into());
+        Self { setup, episode, recorder: None, delimiter, keeps_going: false, has_bot, autoplay: None }
+    }
+
+    pub fn with_options(self, delimiter: &str, keeps_going: bool) -> Self {
+        Self { delimiter: delimiter.into(), keeps_going, ..self }
+    }
+
+    /// Records from the start of the present episode.
+    pub fn record_to(&mut self, path: &Path, existing: Existing) -> Result<()> {
+        let mut recorder = Recorder::create(path, existing, &self.setup, &self.delimiter)?;
+        recorder.begin_episode(self.episode.seed(), self.episode.actions())?;
+        self.recorder = Some(recorder);
+        Ok(())
+    }
+
+    fn toggle_recording(&mut self, session: &mut Session) -> Result<()> {
+        if self.recorder.is_some() {
+            self.close(session);
+            return Ok(());
+        }
+        std::fs::create_dir_all(RECORDINGS).with_context(|| format!("cannot create {RECORDINGS}/"))?;
+        let name = self.setup.entry.name().to_lowercase().replace('/', "-");
+        let mut paths = (1..).map(|number| PathBuf::from(format!("{RECORDINGS}/{name}-{number}.txt")));
+        let path = paths.find(|path| path.symlink_metadata().is_err()).unwrap_or_default();
+        self.record_to(&path, Existing::Refuse)?;
+        session.say(format!("Recording to {}, from the start of this episode", path.display()));
+        Ok(())
+    }
+
+    /// A recording that cannot be written ends, and the game goes on.
+    fn record(&mut self, session: &mut Session, write: impl FnOnce(&mut Recorder, &Episode) -> Result<()>) {
+        if let Some(Err(error)) = self.recorder.as_mut().map(|recorder| write(recorder, &self.episode)) {
+            let error = error.context("the recording has stopped");
+            session.complain(&error);
+            session.results.push(Err(error));
+            self.recorder = None;
+        }
+    }
+
+    fn act(&mut self, action: usize, session: &mut Session) -> Result<()> {
+        let is_taken = !self.episode.is_over() || self.keeps_going;
+        if is_taken {
+            self.episode.act(action)?;
+        }
+        if self.episode.is_over() {
+            let ending = match self.episode.last() {
+                last if last.success => "Success",
+                last if last.terminated => "Failure",
+                _ => "Out of time",
+            };
+            let (steps, total) = (self.episode.actions().len(), compact(self.episode.total_reward()));
+            session.say(format!(
+                "{ending} at step {steps}, with return {total}. Press r for the next episode, or u to undo."
+            ));
+            self.autoplay = None;
+        }
+        if is_taken {
+            self.record(session, Recorder::record_step);
+        }
+        Ok(())
+    }
+
+    fn restart(&mut self, seed: u64, session: &mut Session) -> Result<()> {
+        // A seed whose level cannot be made must leave the present episode as it is.
+        self.episode = Episode::start(self.setup.env.clone(), seed)?;
+        self.record(session, |recorder, _| recorder.begin_episode(seed, &[]));
+        Ok(())
+    }
+
+    fn advice(&self) -> Result<usize> {
+        anyhow::ensure!(!self.episode.is_over(), "the episode is over; press r for the next");
+        Ok(self.episode.hint()?.context("this environment has no bot")??)
+    }
+
+    fn action_binding(&self, action: usize, name: &str) -> Binding {
+        let code = |key: Key| match key {
+            Key::Char('\n') => KeyCode::Enter,
+            Key::Char(c) => KeyCode::Char(c),
+            Key::Arrow(Heading::Up) => KeyCode::Up,
+            Key::Arrow(Heading::Down) => KeyCode::Down,
+            Key::Arrow(Heading::Left) => KeyCode::Left,
+            Key::Arrow(Heading::Right) => KeyCode::Right,
+        };
+        let bound = self.setup.env.spec().keys.iter().filter(|(_, bound)| *bound == action);
+        let mut keys: Vec<KeyCode> = bound.map(|(key, _)| code(*key)).collect();
+        // An action without a key of its own goes by its number.
+        keys.extend(char::from_digit(action as u32, 10).filter(|_| keys.is_empty()).map(KeyCode::Char));
+        let words = name.to_lowercase().replace('_', " ");
+        let word = words.trim_start_matches("move ").trim_start_matches("turn ");
+        Binding::new(&keys, Command::Act(action), word, &format!("{name} (action {action})"))
+    }
+}
+
+impl Screen for Play {
+    fn title(&self) -> (&'static str, String) {
+        ("play", self.setup.entry.id().into())
+    }
+
+    fn badge(&self) -> Line<'static> {
+        let recording = self
+            .recorder
+            .as_ref()
+            .map(|recorder| Span::styled(format!("● REC {}  ", recorder.frames()), BAD));
+        let autoplay = self.autoplay.map(|_| Span::styled("bot  ", ACCENT));
+        recording
+            .into_iter()
+            .chain(autoplay)
+            .chain([format!("seed {}", self.episode.seed()).into()])
+            .collect()
+    }
+
+    fn keys(&self) -> Vec<Binding> {
+        let names = self.setup.env.spec().actions.names();
+        let mut keys: Vec<Binding> =
+            names.iter().enumerate().map(|(action, name)| self.action_binding(action, name)).collect();
+        let record = if self.recorder.is_some() { "stop recording" } else { "record" };
+        keys.extend([
+            Binding::new(
+                &['r', 'n'].map(KeyCode::Char),
+                Command::NextSeed,
+                "reset",
+                "Reset, with the next seed",
+            ),
+            Binding::char('R', Command::Retry, "", "Reset, with the same seed"),
+            Binding::new(&[KeyCode::Char('u'), KeyCode::Backspace], Command::Undo, "undo", "Undo a step"),
+            Binding::char('c', Command::Record, record, "Start or stop recording"),
+        ]);
+        if self.has_bot {
+            keys.push(Binding::char('h', Command::Hint, "hint", "Ask the bot for a hint"));
+            keys.push(Binding::char('b', Command::Autoplay, "autoplay", "Let the bot play, or stop it"));
+        }
+        keys
+    }
+
+    fn update(&mut self, command: Command, session: &mut Session) -> Result<Option<Box<dyn Screen>>> {
+        let was_autoplaying = command != Command::Record && self.autoplay.take().is_some();
+        match command {
+            Command::Act(action) => self.act(action, session)?,
+            Command::NextSeed => self.restart(self.episode.seed().wrapping_add(1), session)?,
+            Command::Retry => self.restart(self.episode.seed(), session)?,
+            Command::Undo => {
+                self.episode.undo()?;
+                self.record(session, Recorder::record_undo);
+            }
+            Command::Record => self.toggle_recording(session)?,
+            Command::Hint => {
+                let action = self.advice()?;
+                let binding = self.action_binding(action, self.setup.env.spec().actions.names()[action]);
+                session.say(format!("Hint: {} ({})", binding.word, binding.short_label()));
+            }
+            Command::Autoplay if !was_autoplaying => self.autoplay = Some(Instant::now()),
+            _ => {}
+        }
+        Ok(None)
+    }
+
+    fn next_tick(&self) -> Option<Instant> {
+        self.autoplay
+    }
+
+    fn tick(&mut self, now: Instant, session: &mut Session) -> Result<bool> {
+        self.autoplay = None;
+        let action = self.advice()?;
+        self.autoplay = Some(now + AUTOPLAY_PACE);
+        self.act(action, session).map(|()| true)
+    }
+
+    fn draw(&self, area: Rect, buffer: &mut Buffer, theme: Theme) {
+        Stage { view: &View::of(0, &self.episode), legend: self.legend(), scroll: 0, theme }
+            .draw(area, buffer);
+    }
+
+    fn legend(&self) -> &[LegendEntry] {
+        &self.setup.env.spec().legend
+    }
+
+    fn close(&mut self, session: &mut Session) {
+        if let Some(recorder) = self.recorder.take() {
+            let result = format!("Recorded {} frames to {}", recorder.frames(), recorder.name());
+            session.say(&result);
+            session.results.push(Ok(result));
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Pieces that several screens draw.
+
+mod chart;
+mod list;
+mod space;
+mod stage;
+
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
+use ratatui::style::Style;
+use ratatui::text::{Line, Span};
+use ratatui::widgets::{Block, BorderType, Widget};
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+pub(super) use chart::{Curve, Plot};
+pub(super) use list::draw_list;
+pub(super) use space::Space;
+pub(super) use stage::{Stage, draw_thumbnail};
+
+use super::Theme;
+use super::theme::{FAINT, QUIET};
+use crate::env::LegendEntry;
+use crate::text::printable;
+
+/// Draws a titled box and returns its inside.
+pub(super) fn boxed(title: &str, style: Style, area: Rect, buffer: &mut Buffer) -> Space {
+    let title = fit(title, usize::from(area.width).saturating_sub(4));
+    let mut block = Block::bordered().border_type(BorderType::Rounded).border_style(FAINT);
+    if !title.is_empty() {
+        block = block.title(Span::styled(format!(" {title} "), Style::reset().patch(style)));
+    }
+    let inside = block.inner(area);
+    block.render(area, buffer);
+    Space(inside)
+}
+
+/// Any text as one safe line of at most `width` columns.
+pub(super) fn fit(text: &str, width: usize) -> String {
+    let text = printable(text).replace('\n', " ");
+    if text.width() <= width {
+        return text;
+    }
+    let mut used = 0;
+    let kept = text.chars().take_while(|c| {
+        used += c.width().unwrap_or(0);
+        used < width
+    });
+    kept.chain((width > 0).then_some('…')).collect()
+}
+
+/// Like [`fit`], and filled to `width`.
+pub(super) fn pad(text: &str, width: usize) -> String {
+    let text = fit(text, width);
+    format!("{text}{}", " ".repeat(width.saturating_sub(text.width())))
+}
+
+/// Any text as safe lines of at most `width` columns.
+pub(super) fn wrap(text: &str, width: usize, style: Style) -> Vec<Line<'static>> {
+    textwrap::wrap(&printable(text), width.max(1))
+        .into_iter()
+        .map(|line| Line::styled(line.into_owned(), style))
+        .collect()
+}
+
+/// A label and its value, lined up with others of their kind.
+pub(super) fn fact(label: &str, value: impl Into<Span<'static>>) -> Line<'static> {
+    Line::from_iter([Span::styled(format!("{:8} ", printable(label)), QUIET), value.into()])
+}
+
+/// A bar of `width` cells, filled to a share from 0 to 1.
+pub(super) fn bar(share: f64, width: usize, style: Style) -> [Span<'static>; 2] {
+    let filled = ((share * width as f64).round() as usize).min(width);
+    [Span::styled("━".repeat(filled), style), Span::styled("─".repeat(width - filled), FAINT)]
+}
+
+pub(super) fn legend_line(entry: &LegendEntry, theme: Theme) -> Line<'static> {
+    Line::from_iter([theme.cell(entry.cell), format!(" {}", entry.meaning).into()])
+}

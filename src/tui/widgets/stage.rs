@@ -1,0 +1,170 @@
+//! A frame on screen, for playing and replaying.
+//!
+//! ```text
+//! banner                                     a tall map:  map   banner
+//! ╭ Map ─────╮ ╭ View ╮  facts                            map   facts
+//! │          │ ╰──────╯  legend                           map   ╭ View ╮
+//! ╰──────────╯                                            map   ╰──────╯
+//! other text                                              map   legend
+//! ```
+
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
+use ratatui::style::Style;
+use ratatui::text::{Line, Span};
+
+use super::{Space, boxed, fact, fit, legend_line, wrap};
+use crate::env::LegendEntry;
+use crate::frame::{Frame, Panel, Placement};
+use crate::recording::View;
+use crate::text::compact;
+use crate::tui::Theme;
+use crate::tui::theme::{BAD, GOOD, QUIET, STRONG, WARNING};
+
+const SIDEBAR: usize = 26;
+const GAP: usize = 2;
+
+pub(in crate::tui) struct Stage<'a> {
+    pub view: &'a View,
+    pub legend: &'a [LegendEntry],
+    /// How many lines of the other text are scrolled away.
+    pub scroll: usize,
+    pub theme: Theme,
+}
+
+impl Stage<'_> {
+    pub fn draw(&self, area: Rect, buffer: &mut Buffer) {
+        let View { frame, lines: text, .. } = self.view;
+        let mut space = Space(area);
+        let text_from = |first| text.iter().skip(first).map(|line| Line::raw(fit(line, area.width.into())));
+        let Some((map, others)) = frame.panels.split_first() else {
+            space.lines(self.facts().into_iter().chain(text_from(self.scroll)), buffer);
+            return;
+        };
+        if !text.is_empty() {
+            let rows = space.height().saturating_sub(map.height + 2).max(space.height() / 4);
+            let mut below = Space(space.bottom(rows));
+            below.lines(text_from(self.scroll), buffer);
+        }
+        let is_tall = map.height + 2 + banner(frame, space.width()).len() > space.height();
+        let border = if is_tall { 0 } else { 2 };
+        // On a narrow screen the map comes first.
+        let room = space.width().saturating_sub(SIDEBAR + GAP).max(space.width().min(24));
+        let map_width = (2 * map.width + border).min(room) / 2 * 2;
+        let others_width: usize = others.iter().map(|panel| 2 * panel.width + 3).sum();
+        let beside = !is_tall && map_width + others_width <= room;
+        if !is_tall {
+            let used = map_width + if beside { others_width } else { 0 } + GAP + SIDEBAR;
+            if text.is_empty() {
+                space.left(space.width().saturating_sub(used) / 2);
+            }
+            let banner = banner(frame, space.width().min(used.max(60)));
+            let banner = if banner.len() + map.height + 2 > space.height() {
+                self::banner(frame, space.width())
+            } else {
+                banner
+            };
+            let tallest =
+                frame.panels.iter().map(|panel| panel.height + 2).fold(self.legend.len() + 8, usize::max);
+            space.top(space.height().saturating_sub(tallest + banner.len()) / 2);
+            space.lines(banner, buffer);
+        }
+        let column = Space(space.left(map_width)).top(map.height + border);
+        let inside = if is_tall { Space(column) } else { boxed(&map.title, QUIET, column, buffer) };
+        let hidden = draw_panel(map, inside, buffer, self.theme);
+        for panel in others.iter().filter(|_| beside) {
+            space.left(1);
+            self.draw_boxed(panel, &mut Space(space.left(2 * panel.width + 2)), buffer);
+        }
+        space.left(GAP);
+        if is_tall {
+            space.lines(banner(frame, space.width()), buffer);
+        }
+        space.top(usize::from(!is_tall));
+        space.lines(self.facts().into_iter().chain(hidden), buffer);
+        for panel in others.iter().filter(|_| !beside) {
+            self.draw_boxed(panel, &mut space, buffer);
+        }
+        space.top(usize::from(beside || others.is_empty()));
+        space.lines(self.legend.iter().map(|entry| legend_line(entry, self.theme)), buffer);
+    }
+
+    fn draw_boxed(&self, panel: &Panel, space: &mut Space, buffer: &mut Buffer) {
+        if space.height() >= 3 {
+            let area = Space(space.top(panel.height + 2)).left(2 * panel.width + 2);
+            draw_panel(panel, boxed(&panel.title, QUIET, area, buffer), buffer, self.theme);
+        }
+    }
+
+    fn facts(&self) -> Vec<Line<'static>> {
+        let mut facts = Vec::new();
+        if let Some(note) = &self.view.note {
+            let status = match note.status {
+                "running" => Style::new(),
+                "success" => GOOD.patch(STRONG),
+                "failure" => BAD.patch(STRONG),
+                _ => WARNING.patch(STRONG),
+            };
+            facts.push(fact("step", format!("{}  {}", note.step, note.led_by.to_string().to_lowercase())));
+            facts.push(fact("reward", compact(note.reward)));
+            facts.push(fact("return", compact(note.total_reward)));
+            facts.push(fact("status", Span::styled(note.status, status)));
+        }
+        let fields = self.view.frame.fields.iter().filter(|field| field.placement == Placement::Status);
+        facts.extend(fields.map(|field| fact(&field.label.replace('_', " "), fit(&field.value, 200))));
+        facts
+    }
+}
+
+fn banner(frame: &Frame, width: usize) -> Vec<Line<'static>> {
+    let fields = frame.fields.iter().filter(|field| field.placement == Placement::Banner);
+    fields.flat_map(|field| wrap(&field.value, width, STRONG)).collect()
+}
+
+/// A frame's map with its banner below, using up the rows that they take.
+pub(in crate::tui) fn draw_thumbnail(frame: &Frame, space: &mut Space, buffer: &mut Buffer, theme: Theme) {
+    let banner = banner(frame, space.width());
+    if let Some(map) = frame.panels.first() {
+        let rows = map.height.min(space.height() - banner.len().min(space.height() / 3));
+        draw_panel(map, Space(Space(space.top(rows)).centre(2 * map.width, rows)), buffer, theme);
+    }
+    space.lines(banner, buffer);
+}
+
+/// Draws the part of a panel around its focus, and says which part that is unless it is all.
+fn draw_panel(panel: &Panel, mut space: Space, buffer: &mut Buffer, theme: Theme) -> Vec<Line<'static>> {
+    let (row, column) = panel.focus.unwrap_or_default();
+    let rows = window(row, panel.height, space.height());
+    let columns = window(column, panel.width, space.width() / 2);
+    let line =
+        |cells: &[_]| cells[columns.clone()].iter().map(|cell| theme.cell(*cell)).collect::<Line<'_>>();
+    space.lines(panel.rows().skip(rows.start).map(line), buffer);
+    let parts = [("rows", rows, panel.height), ("columns", columns, panel.width)];
+    let partial = parts.into_iter().filter(|(_, shown, all)| shown.len() < *all);
+    partial
+        .map(|(name, shown, all)| fact(name, format!("{}–{} of {all}", shown.start + 1, shown.end)))
+        .collect()
+}
+
+/// The `room` places of `length` to show. They move in strides, since scrolling redraws every cell.
+fn window(focus: usize, length: usize, room: usize) -> std::ops::Range<usize> {
+    let stride = (room / 4).max(1);
+    let centre = focus / stride * stride + stride / 2;
+    let first = centre.saturating_sub(room / 2).min(length.saturating_sub(room));
+    first..length.min(first + room)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_window_is_full_and_holds_the_focus() {
+        for (length, room) in (1..40).flat_map(|length| (1..45).map(move |room| (length, room))) {
+            for focus in 0..length {
+                let shown = window(focus, length, room);
+                assert!(shown.contains(&focus) && shown.len() == length.min(room), "{focus} {length} {room}");
+            }
+        }
+    }
+}
