@@ -7,4 +7,4 @@ macro_rules! bundle {
 }
 
 /// Each config's name and text, in the order that lists show them.
-pub(crate) const BUNDLED: &[(&str, &str)] = bundle![];
+pub(crate) const BUNDLED: &[(&str, &str)] = bundle!["quickstart"];

@@ -1,0 +1,109 @@
+//! A network with its variables: building it from a config, saving it, and playing with it.
+
+use anyhow::{Result, ensure};
+use serde_json::json;
+
+use super::network::{Critic, Network};
+use crate::env::{Env, ObsBuffer, ObsField, ObsKind, Spec};
+use crate::error::usage;
+use crate::nn::{self, Store};
+use crate::run::{Checkpoint, Choice, Config, Player, Policy};
+
+pub(super) struct Model {
+    pub store: Store,
+    pub network: Network,
+    spaces: String,
+    greedy: bool,
+}
+
+impl Model {
+    pub fn new(config: &Config, env: &dyn Env, critic: Critic) -> Result<Self> {
+        let spec = env.spec();
+        if spec.agents != 1 {
+            return Err(usage!("`{}` trains one agent, not {}", config.algorithm.name, spec.agents));
+        }
+        let device = nn::device(&config.common.device).map_err(|error| usage!("{error:#}"))?;
+        let mut store = Store::new(config.common.seed, &device);
+        let network = Network::new(&mut store, &config.section("network")?, spec, critic)?;
+        Ok(Self { store, network, spaces: describe(spec), greedy: config.common.eval.greedy })
+    }
+
+    /// The policy that a checkpoint holds.
+    pub fn saved_policy(
+        config: &Config,
+        env: &dyn Env,
+        critic: Critic,
+        checkpoint: &Checkpoint,
+    ) -> Result<Box<dyn Policy>> {
+        // Building the network for other spaces could fail in a way that hides the cause.
+        check_spaces(&describe(env.spec()), checkpoint)?;
+        let model = Self::new(config, env, critic)?;
+        model.load(checkpoint)?;
+        Ok(model.policy())
+    }
+
+    /// It shares the variables, so it follows any further training.
+    pub fn policy(&self) -> Box<dyn Policy> {
+        Box::new(NetworkPolicy { network: self.network.clone(), greedy: self.greedy, memory: Vec::new() })
+    }
+
+    pub fn save(&self) -> Result<Checkpoint> {
+        Ok(Checkpoint { tensors: self.store.export()?, state: json!({ "spaces": self.spaces }) })
+    }
+
+    pub fn load(&self, checkpoint: &Checkpoint) -> Result<()> {
+        check_spaces(&self.spaces, checkpoint)?;
+        self.store.import(&checkpoint.tensors)
+    }
+}
+
+fn check_spaces(spaces: &str, checkpoint: &Checkpoint) -> Result<()> {
+    let trained = checkpoint.state["spaces"].as_str().unwrap_or("unknown spaces");
+    ensure!(trained == spaces, "it was trained on {trained}; this environment has {spaces}");
+    Ok(())
+}
+
+/// All that a model depends on. It reads text of any length.
+fn describe(spec: &Spec) -> String {
+    let field = |ObsField { name, kind, shape, .. }: &ObsField| match kind {
+        ObsKind::Flags => format!("`{name}` (flags {shape:?})"),
+        ObsKind::Symbols { counts } => format!("`{name}` (symbols {shape:?} below {counts:?})"),
+        ObsKind::Pixels => format!("`{name}` (pixels {shape:?})"),
+        ObsKind::Text => format!("`{name}` (text)"),
+        ObsKind::Floats { low, high } => format!("`{name}` (floats {shape:?} from {low} to {high})"),
+    };
+    let fields: Vec<String> = spec.observations.fields().iter().map(field).collect();
+    format!("observations {} and actions {}", fields.join(", "), spec.actions.names().join(", "))
+}
+
+struct NetworkPolicy {
+    network: Network,
+    greedy: bool,
+    /// Slot after slot.
+    memory: Vec<f32>,
+}
+
+impl Policy for NetworkPolicy {
+    fn act(&mut self, players: &mut [Player]) -> Result<Vec<Choice>> {
+        let Some(slots) = players.iter().map(|player| player.slot + 1).max() else { return Ok(Vec::new()) };
+        let (space, length) = (self.network.space(), self.network.memory_len());
+        self.memory.resize(self.memory.len().max(slots * length), 0.0);
+        let (mut observations, mut memory) = (ObsBuffer::new(space, players.len()), Vec::new());
+        for (row, player) in players.iter().enumerate() {
+            let (env, kept) = (player.episode.env(), &mut self.memory[player.slot * length..][..length]);
+            if player.is_new() {
+                ensure!(env.spec().observations == *space, "the policy was made for another environment");
+                kept.fill(0.0);
+            }
+            env.observe(observations.rows_mut(row..row + 1));
+            memory.extend_from_slice(kept);
+        }
+        let prediction = self.network.predict(&observations.iter().collect::<Vec<_>>(), &memory)?;
+        let choose = |(row, player): (usize, &mut Player)| {
+            let next = &prediction.memory[row * length..][..length];
+            self.memory[player.slot * length..][..length].copy_from_slice(next);
+            Ok(if self.greedy { prediction.likeliest(row) } else { prediction.sample(row, &mut player.rng) })
+        };
+        Ok(players.iter_mut().enumerate().map(choose).collect())
+    }
+}

@@ -1,0 +1,197 @@
+//! The network of PPO and imitation: an encoder, optional memory, hidden layers, and the outputs.
+
+mod flat;
+mod mission;
+mod prediction;
+mod settings;
+mod words;
+
+use anyhow::Result;
+use candle_core::Tensor;
+
+use self::flat::FlatEncoder;
+use self::mission::{MAX_TILES, MissionEncoder, MissionFields};
+pub(super) use self::prediction::Prediction;
+pub(super) use self::settings::DEFAULTS;
+use self::settings::{Encoder, Memory, Settings};
+use super::limits::fits_in_memory;
+use crate::env::{Obs, ObsSpace, Spec};
+use crate::error::usage;
+use crate::nn::{Activation, Gru, Init, Linear, Mlp, Store, inference};
+
+/// Where the value of a state comes from.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Critic {
+    None,
+    /// One more output of the policy's layers.
+    Shared,
+    /// Layers and memory of its own.
+    Separate,
+}
+
+/// Clones share their variables.
+#[derive(Clone)]
+pub(super) struct Network {
+    /// The policy's, and then a separate critic's.
+    towers: Vec<Tower>,
+    critic: Critic,
+    space: ObsSpace,
+    actions: usize,
+    /// The size of each tower's memory.
+    memory_width: usize,
+}
+
+pub(super) struct Outputs {
+    /// `[rows, actions]`.
+    pub logits: Tensor,
+    /// `[rows, 1]`.
+    pub values: Option<Tensor>,
+    /// Each tower's memory after every row.
+    memory: Vec<Tensor>,
+}
+
+impl Network {
+    pub fn new(store: &mut Store, settings: &Settings, spec: &Spec, critic: Critic) -> Result<Self> {
+        settings.check()?;
+        let (space, actions) = (spec.observations.clone(), spec.actions.count()?);
+        let outputs = actions + usize::from(critic == Critic::Shared);
+        let mut towers = vec![Tower::new(store, "policy", settings, &space, outputs)?];
+        if critic == Critic::Separate {
+            towers.push(Tower::new(store, "critic", settings, &space, 1)?);
+        }
+        let memory_width = if towers[0].memory.is_some() { settings.memory_width } else { 0 };
+        Ok(Self { towers, critic, space, actions, memory_width })
+    }
+
+    pub fn space(&self) -> &ObsSpace {
+        &self.space
+    }
+
+    /// How many numbers an agent carries from step to step.
+    pub fn memory_len(&self) -> usize {
+        self.towers.len() * self.memory_width
+    }
+
+    /// About the most memory that one row takes on its way through and back.
+    pub fn row_bytes(&self) -> usize {
+        self.towers.iter().map(|tower| 3 * size_of::<f32>() * tower.row_numbers).sum()
+    }
+
+    /// `observations` are sequences of `steps` rows each, and `memory` is what each sequence begins
+    /// with. A row marked in `starts` begins an episode, and so sees an empty memory.
+    pub fn forward(
+        &self,
+        observations: &[Obs<'_>],
+        steps: usize,
+        memory: &[f32],
+        starts: Option<&[bool]>,
+    ) -> Result<Outputs> {
+        let (rows, width) = (observations.len(), self.memory_width);
+        let (mut outputs, mut memories) = (Vec::new(), Vec::new());
+        for (index, tower) in self.towers.iter().enumerate() {
+            let mut x = tower.encode(observations)?;
+            if let Some((gru, recall)) = &tower.memory {
+                let own = memory.chunks_exact(width).skip(index).step_by(self.towers.len());
+                let first =
+                    Tensor::from_vec(own.collect::<Vec<_>>().concat(), (rows / steps, width), x.device())?;
+                let states = gru.sequence(&x.reshape((rows / steps, steps, ()))?, &first, starts)?;
+                let states = states.reshape((rows, width))?;
+                // The present goes past the memory too, so that reacting to it is as quick to learn as without.
+                x = (x + recall.forward(&states)?)?;
+                memories.push(states);
+            }
+            outputs.push(tower.layers.forward(&x)?);
+        }
+        let (logits, values) = match self.critic {
+            Critic::Shared => {
+                (outputs[0].narrow(1, 0, self.actions)?, Some(outputs[0].narrow(1, self.actions, 1)?))
+            }
+            Critic::None | Critic::Separate => (outputs[0].clone(), outputs.get(1).cloned()),
+        };
+        Ok(Outputs { logits, values, memory: memories })
+    }
+
+    /// One step for each observation, without gradients.
+    pub fn predict(&self, observations: &[Obs<'_>], memory: &[f32]) -> Result<Prediction> {
+        inference(|| Prediction::of(&self.forward(observations, 1, memory, None)?))
+    }
+}
+
+#[derive(Clone)]
+struct Tower {
+    mission: Option<MissionEncoder>,
+    /// For the fields that the mission encoder leaves.
+    flat: FlatEncoder,
+    /// The core, and the layer that reads it.
+    memory: Option<(Gru, Linear)>,
+    layers: Mlp,
+    row_numbers: usize,
+}
+
+impl Tower {
+    fn new(
+        store: &mut Store,
+        name: &str,
+        settings: &Settings,
+        space: &ObsSpace,
+        outputs: usize,
+    ) -> Result<Self> {
+        let name = |part: &str| format!("{name}.{part}");
+        let mut fields = settings.fields(space)?;
+        let taken = (settings.encoder != Encoder::Flat).then(|| MissionFields::take(&mut fields)).flatten();
+        if settings.encoder == Encoder::Mission && taken.is_none() {
+            return Err(usage!(
+                "`network.encoder = \"mission\"` needs an observation with a text and a grid of symbols \
+                 (up to {MAX_TILES} kinds of cell); choose `auto` or `flat`"
+            ));
+        }
+        let mut row_numbers = fields.iter().map(|field| field.range.len()).sum::<usize>()
+            + taken.as_ref().map_or(0, |taken| taken.row_numbers(settings))
+            + settings.hidden.iter().sum::<usize>();
+        let mission =
+            taken.map(|taken| MissionEncoder::new(store, &name("mission"), settings, taken)).transpose()?;
+        let flat = FlatEncoder::new(store, &name("flat"), settings, fields)?;
+        let memory = match settings.memory {
+            Memory::None => None,
+            Memory::Gru => {
+                let (outer, inner) = (settings.hidden[0], settings.memory_width);
+                row_numbers += 9 * inner + 2 * outer;
+                let gru = Gru::new(store, &name("memory"), outer, inner)?;
+                Some((
+                    gru,
+                    Linear::new(
+                        store,
+                        &name("recall"),
+                        inner,
+                        outer,
+                        Activation::None,
+                        Init::Orthogonal(1.0),
+                    )?,
+                ))
+            }
+        };
+        // Small outputs make the first policy uniform.
+        let sizes = [&settings.hidden[..], &[outputs]].concat();
+        let layers = Mlp::new(store, &name("layers"), &sizes, settings.activation(), Init::Orthogonal(0.01))?;
+        Ok(Self { mission, flat, memory, layers, row_numbers })
+    }
+
+    fn encode(&self, observations: &[Obs<'_>]) -> Result<Tensor> {
+        let mission = self.mission.as_ref().map(|encoder| encoder.forward(observations)).transpose()?;
+        sum(mission, self.flat.forward(observations)?)?.ok_or_else(|| usage!("the observation holds nothing"))
+    }
+}
+
+/// The sum of those that are there.
+fn sum(a: Option<Tensor>, b: Option<Tensor>) -> Result<Option<Tensor>> {
+    match (a, b) {
+        (Some(a), Some(b)) => Ok(Some((a + b)?)),
+        (a, b) => Ok(a.or(b)),
+    }
+}
+
+/// Each weight comes with a gradient and the optimiser's two moments.
+fn check_first_layer(inputs: usize, width: usize) -> Result<()> {
+    let advice = "lower `network.hidden` or choose a smaller observation";
+    fits_in_memory("the network's first layer", inputs, 4 * size_of::<f32>() * width, advice)
+}

@@ -1,0 +1,57 @@
+//! One step of a network as plain numbers, and choosing actions from it.
+
+use anyhow::{Result, ensure};
+use candle_core::Tensor;
+
+use super::Outputs;
+use crate::env::Rng;
+use crate::nn::log_softmax;
+
+pub(in crate::agents) struct Prediction {
+    actions: usize,
+    log_probs: Vec<f32>,
+    /// Empty without a critic.
+    pub values: Vec<f32>,
+    /// The memory for each row's next step.
+    pub memory: Vec<f32>,
+}
+
+impl Prediction {
+    /// Fails if the network has diverged, so that no action is drawn from a NaN.
+    pub(super) fn of(outputs: &Outputs) -> Result<Self> {
+        let numbers = |tensor: &Tensor| tensor.flatten_all()?.to_vec1::<f32>();
+        let log_probs = numbers(&log_softmax(&outputs.logits)?)?;
+        let values = outputs.values.as_ref().map_or(Ok(Vec::new()), numbers)?;
+        ensure!(
+            log_probs.iter().chain(&values).all(|number| number.is_finite()),
+            "the network's output is not finite; try a lower learning rate"
+        );
+        let memory =
+            if outputs.memory.is_empty() { Vec::new() } else { numbers(&Tensor::cat(&outputs.memory, 1)?)? };
+        Ok(Self { actions: outputs.logits.dim(1)?, log_probs, values, memory })
+    }
+
+    /// The log-probability of each action.
+    pub fn log_probs(&self, row: usize) -> &[f32] {
+        &self.log_probs[row * self.actions..][..self.actions]
+    }
+
+    pub fn likeliest(&self, row: usize) -> usize {
+        argmax(self.log_probs(row))
+    }
+
+    pub fn sample(&self, row: usize, rng: &mut Rng) -> usize {
+        let mut left = rng.unit() as f32;
+        let drawn = self.log_probs(row).iter().position(|log_prob| {
+            left -= log_prob.exp();
+            left < 0.0
+        });
+        // Rounding can leave the probabilities just short of the draw.
+        drawn.unwrap_or_else(|| self.likeliest(row))
+    }
+}
+
+/// The first of the largest.
+fn argmax(numbers: &[f32]) -> usize {
+    (0..numbers.len()).fold(0, |best, at| if numbers[at] > numbers[best] { at } else { best })
+}

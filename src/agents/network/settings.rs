@@ -1,0 +1,103 @@
+//! The `[network]` section of a config.
+
+use anyhow::Result;
+use serde::Deserialize;
+
+use crate::agents::limits::within;
+use crate::env::{ObsField, ObsSpace};
+use crate::error::{suggestion, usage};
+use crate::nn::Activation;
+
+const MAX_LAYERS: usize = 8;
+const MAX_WIDTH: usize = 2048;
+const MAX_CELL_FEATURES: usize = 256;
+
+pub(in crate::agents) const DEFAULTS: &str = r#"
+[network]
+encoder = "auto"
+fields = "all"
+one_hot = true
+hidden = [128, 128]
+activation = "relu"
+memory = "none"
+memory_width = 64
+mission_width = 64
+cell_features = 8
+"#;
+
+#[derive(Deserialize)]
+pub(in crate::agents) struct Settings {
+    pub(super) encoder: Encoder,
+    /// The observation's fields that the network sees: `all`, or names with commas between.
+    fields: String,
+    /// Whether the flat encoder takes symbols as categories, or as numbers.
+    pub(super) one_hot: bool,
+    /// The width of each hidden layer. The encoder makes the first.
+    pub(super) hidden: Vec<usize>,
+    activation: Function,
+    pub(super) memory: Memory,
+    pub(super) memory_width: usize,
+    /// The width of the mission encoder's words, missions and tiles.
+    pub(super) mission_width: usize,
+    /// How many numbers the mission encoder makes of each cell.
+    pub(super) cell_features: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Encoder {
+    /// `Mission` where the observation allows it.
+    Auto,
+    Flat,
+    Mission,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Memory {
+    None,
+    Gru,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Function {
+    Relu,
+    Tanh,
+}
+
+impl Settings {
+    pub(super) fn check(&self) -> Result<()> {
+        if !(1..=MAX_LAYERS).contains(&self.hidden.len()) {
+            return Err(usage!(
+                "`network.hidden` must list 1 to {MAX_LAYERS} widths, not {}",
+                self.hidden.len()
+            ));
+        }
+        self.hidden.iter().try_for_each(|&width| within("network.hidden", width, 1..=MAX_WIDTH))?;
+        within("network.memory_width", self.memory_width, 1..=MAX_WIDTH)?;
+        within("network.mission_width", self.mission_width, 1..=MAX_WIDTH)?;
+        within("network.cell_features", self.cell_features, 1..=MAX_CELL_FEATURES)
+    }
+
+    pub(super) fn activation(&self) -> Activation {
+        match self.activation {
+            Function::Relu => Activation::Relu,
+            Function::Tanh => Activation::Tanh,
+        }
+    }
+
+    /// The chosen fields, in the observation's order.
+    pub(super) fn fields(&self, space: &ObsSpace) -> Result<Vec<ObsField>> {
+        if self.fields == "all" {
+            return Ok(space.fields().to_vec());
+        }
+        let known = || space.fields().iter().map(|field| field.name.as_str());
+        let names: Vec<&str> = self.fields.split(',').map(str::trim).collect();
+        if let Some(name) = names.iter().find(|name| !known().any(|field| field == **name)) {
+            let advice = suggestion(name, known().chain(["all"]));
+            return Err(usage!("`network.fields`: the observation has no field `{name}`; {advice}"));
+        }
+        Ok(space.fields().iter().filter(|field| names.contains(&field.name.as_str())).cloned().collect())
+    }
+}
