@@ -106,7 +106,8 @@ impl<'a> Actions<'a> {
     pub fn single(self) -> usize {
         match self {
             Self::Discrete(&[action]) => action,
-            _ => panic!("an environment with one discrete action was given {self:?}"),
+            // Printing `self` here would copy it on every call, which stalls the processor.
+            _ => panic!("this environment takes one discrete action"),
         }
     }
 

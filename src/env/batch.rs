@@ -65,14 +65,16 @@ impl Batch {
         for (copy, (env, outcomes)) in
             self.envs.iter_mut().zip(self.outcomes.chunks_exact_mut(agents)).enumerate()
         {
-            let rows = copy * agents..(copy + 1) * agents;
             env.step(actions.group(copy, values), outcomes);
             if outcomes.iter().all(Outcome::is_over) {
-                env.observe(self.final_observations.rows_mut(rows.clone()));
+                env.observe(self.final_observations.rows_mut(copy * agents..(copy + 1) * agents));
                 self.seeds[copy] = self.seeds[copy].wrapping_add(self.seed_stride);
                 env.reset(self.seeds[copy])?;
             }
-            env.observe(self.observations.rows_mut(rows));
+        }
+        // In a pass of their own, observations wait for no step and the processor overlaps them.
+        for (copy, env) in self.envs.iter().enumerate() {
+            env.observe(self.observations.rows_mut(copy * agents..(copy + 1) * agents));
         }
         Ok(())
     }
