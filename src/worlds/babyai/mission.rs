@@ -48,7 +48,7 @@ impl Description {
         let area =
             location.map(|location| (rooms.maze.area(rooms.agent_room()), world.dir.turned(location.turn())));
         let wants_door = kind.is_some_and(|kind| Tile::EMPTY.as_kind(kind).is_door());
-        let fits = |object: &&Object| {
+        let fits = |object: &Object| {
             kind.is_none_or(|kind| object.tile.is(kind) | (wants_door & object.tile.is_door()))
                 & hue.is_none_or(|hue| object.tile.hue() == hue)
                 & area.is_none_or(|(room, dir)| {
@@ -59,7 +59,11 @@ impl Description {
             kind,
             hue,
             location,
-            objects: rooms.objects.iter().filter(fits).map(|object| object.id).collect(),
+            objects: rooms
+                .objects
+                .iter()
+                .map(|object| IdSet::of_if(object.id, fits(object)))
+                .fold(IdSet::default(), IdSet::union),
         }
     }
 

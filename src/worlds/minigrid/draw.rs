@@ -34,31 +34,34 @@ pub(super) fn frame(world: &World, sight: Sight, mission: &str) -> Frame {
     )
 }
 
-/// Adds a legend for a level that starts out with these kinds.
-pub(super) fn with_legend(mut spec: Spec, mut kinds: Kinds) -> Spec {
-    let holds = |kinds: Kinds, kind| kinds.holds(Tile::new(kind, Hue::Red));
-    if Kind::ALL.into_iter().any(|kind| holds(kinds, kind) && holds(Kinds::DOORS, kind)) {
-        kinds = kinds.with(Kind::OpenDoor).with(Kind::ClosedDoor);
-    }
+/// Adds a legend for a level that can start out with these tiles.
+pub(super) fn with_legend(mut spec: Spec, tiles: &[Tile]) -> Spec {
     spec = spec.with_legend(agent(Dir::East, Tile::EMPTY), "you");
-    for tile in [Tile::WALL, Tile::GOAL, Tile::LAVA].into_iter().filter(|tile| kinds.holds(*tile)) {
+    for tile in [Tile::WALL, Tile::GOAL, Tile::LAVA].into_iter().filter(|tile| tiles.contains(tile)) {
         spec = spec.with_legend(cell(tile), tile.kind().name());
     }
-    let coloured = [
-        (Kind::Key, "key"),
-        (Kind::Ball, "ball"),
-        (Kind::Box, "box"),
-        (Kind::OpenDoor, "open door"),
-        (Kind::ClosedDoor, "closed door"),
-        (Kind::LockedDoor, "locked door"),
+    let coloured = || tiles.iter().filter(|tile| tile.is_item() || tile.is_door());
+    // Any door can come to be open or closed.
+    let symbols = [
+        (Kind::Key, "key", Kinds::of(&[Kind::Key])),
+        (Kind::Ball, "ball", Kinds::of(&[Kind::Ball])),
+        (Kind::Box, "box", Kinds::of(&[Kind::Box])),
+        (Kind::OpenDoor, "open door", Kinds::DOORS),
+        (Kind::ClosedDoor, "closed door", Kinds::DOORS),
+        (Kind::LockedDoor, "locked door", Kinds::of(&[Kind::LockedDoor])),
     ];
-    let uncoloured = spec.legend.len();
-    for (kind, meaning) in coloured.into_iter().filter(|(kind, _)| holds(kinds, *kind)) {
-        spec = spec.with_legend(Cell::new(glyph(kind, ' '), Color::Plain), meaning);
+    for (kind, meaning, sources) in symbols {
+        if coloured().any(|tile| sources.holds(*tile)) {
+            spec = spec.with_legend(Cell::new(glyph(kind, ' '), Color::Plain), meaning);
+        }
     }
-    if spec.legend.len() > uncoloured {
-        let grey = Glyph::new([' ', 'e'], [' ', 'e'], Shape::Floor);
-        spec = spec.with_legend(Cell::new(grey, Color::Grey), "grey; rgbpy: the rest");
+    // Grey comes first: its letter cannot be guessed, and a small screen cuts the legend short.
+    for hue in Hue::ALL.into_iter().rev().filter(|hue| coloured().any(|tile| tile.hue() == *hue)) {
+        let (letter, color) = ink(hue);
+        spec = spec.with_legend(
+            Cell::new(Glyph::new([' ', letter], [' ', letter], Shape::Block), color),
+            hue.name(),
+        );
     }
     spec
 }
@@ -81,15 +84,19 @@ fn glyph(kind: Kind, letter: char) -> Glyph {
     }
 }
 
-fn cell(tile: Tile) -> Cell {
-    let (letter, color) = match tile.hue() {
+fn ink(hue: Hue) -> (char, Color) {
+    match hue {
         Hue::Red => ('r', Color::Red),
         Hue::Green => ('g', Color::Green),
         Hue::Blue => ('b', Color::Blue),
         Hue::Purple => ('p', Color::Purple),
         Hue::Yellow => ('y', Color::Yellow),
         Hue::Grey => ('e', Color::Grey),
-    };
+    }
+}
+
+fn cell(tile: Tile) -> Cell {
+    let (letter, color) = ink(tile.hue());
     let color = match tile.kind() {
         Kind::Unseen | Kind::Empty => Color::Faint,
         Kind::Lava => Color::Orange,

@@ -9,7 +9,6 @@ use super::draw;
 use super::level::{Level, MissionText, StepBudget, Task, Verdict};
 use super::observe::Observer;
 use super::sight::Sight;
-use super::tile::Kinds;
 use super::world::{Action, World};
 use crate::env::{ActionSpace, Actions, Bot, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Spec};
 use crate::frame::Frame;
@@ -55,15 +54,19 @@ impl<T: Task> GridEnv<T> {
         for (action, key) in KEYS.into_iter().enumerate().take(level.actions) {
             spec = spec.with_key(key, action);
         }
-        let mut kinds = Kinds::NONE;
+        let mut tiles = Vec::new();
         for seed in 0..LEGEND_SEEDS {
             level.generate(seed, &mut world, &mut mission)?;
             for thing in world.grid.area().cells().map(|at| world.grid.thing(at)) {
-                kinds = kinds.with(thing.tile.kind()).with(thing.contents.kind());
+                for tile in [thing.tile, thing.contents] {
+                    if !tiles.contains(&tile) {
+                        tiles.push(tile);
+                    }
+                }
             }
         }
-        let shared =
-            Arc::new(Shared { level, spec: draw::with_legend(spec, kinds), observer, bot_vision, max_steps });
+        let spec = draw::with_legend(spec, &tiles);
+        let shared = Arc::new(Shared { level, spec, observer, bot_vision, max_steps });
         Ok(Self { shared, world, task: T::default(), mission, steps: 0, max_steps: u64::MAX })
     }
 

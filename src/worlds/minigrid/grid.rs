@@ -191,7 +191,8 @@ impl Grid {
 
     #[inline]
     pub(super) fn stride(&self) -> usize {
-        (self.size.x + MARGIN) as usize
+        // Knowing that it is small lets the compiler drop bounds checks.
+        usize::from((self.size.x + MARGIN) as u16)
     }
 
     #[inline]
@@ -214,7 +215,7 @@ impl Grid {
     /// The tile of any cell: beyond the grid all is wall.
     #[inline]
     pub(crate) fn tile_anywhere(&self, at: Pos) -> Tile {
-        if self.area().contains(at) { self.tile(at) } else { Tile::WALL }
+        self.tile(pos(at.x.max(-1).min(self.size.x), at.y.max(-1).min(self.size.y)))
     }
 
     #[inline]

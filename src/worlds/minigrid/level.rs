@@ -12,7 +12,7 @@ use super::tile::Tile;
 use super::world::{Action, World};
 use crate::worlds::Entry;
 
-/// Far more than any level needs: the fussiest keeps about one attempt in ten.
+/// Far more than any level needs.
 const MAX_ATTEMPTS: usize = 10_000;
 
 /// A recipe's attempt came to nothing. The next one starts from the blank grid with fresh draws.

@@ -115,3 +115,20 @@ fn seed_sequence(seed: u64) -> [u32; 8] {
     let mut squeeze = hasher(0x8b51_f9dd, 0x58f3_8ded);
     std::array::from_fn(|index| squeeze(pool[index % 4]))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// So wide a span is redrawn three times in ten, which a level's own draws almost never are.
+    #[test]
+    fn redrawn_integers_and_what_follows_them_equal_numpys() {
+        let mut rng = NumpyRng::new(u64::MAX);
+        let drawn = [(); 5].map(|()| rng.int(0, 1_500_000_000));
+        assert_eq!(drawn, [821_945_299, 1_425_113_023, 1_267_967_637, 537_662_233, 150_196_345]);
+        assert_eq!(rng.unit(), 0.128_965_234_524_741_62);
+        let mut items = [0, 1, 2, 3, 4, 5];
+        rng.shuffle(&mut items);
+        assert_eq!(items, [1, 5, 2, 4, 3, 0]);
+    }
+}

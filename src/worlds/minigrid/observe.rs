@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::grid::{Dir, Pos, pos};
-use super::pixels::{Atlas, Sprite};
+use super::pixels::{Atlas, Sprite, USUAL_SIDE};
 use super::sight::{MAX_VIEW_SIZE, Sight, View};
 use super::tile::{Hue, Kind, Tile};
 use super::window::{self, Window};
@@ -46,11 +46,12 @@ impl Observer {
         ];
         let make_form =
             params.choice("observation", &forms, "The image: partial, full, rgb, rgb_partial or one_hot")?;
-        let form =
-            match make_form(params.int("tile_size", 8, 1..=MAX_TILE_SIZE, "Side of a cell in RGB images")?) {
-                Form::Partial if size == window::SIZE => Form::Window(Window::fastest()),
-                form => form,
-            };
+        let tile_size =
+            params.int("tile_size", USUAL_SIDE, 1..=MAX_TILE_SIZE, "Side of a cell in RGB images")?;
+        let form = match make_form(tile_size) {
+            Form::Partial if size == window::SIZE => Form::Window(Window::fastest()),
+            form => form,
+        };
         Ok(Self { sight: Sight { size, through_walls }, form })
     }
 
@@ -79,30 +80,32 @@ impl Observer {
         }
     }
 
+    #[inline(never)]
     fn write_generally(&self, world: &World, image: &mut [u8]) {
         let (size, grid) = (self.sight.size, &world.grid);
         let view = || View::new(world, self.sight);
         match &self.form {
             Form::Window(_) | Form::Partial => {
                 let view = view();
-                by_column(image, size, |row, column| view.tile(row, column).encode());
+                by_column(image, size, |row, column, out| *out = view.tile(row, column).encode());
             }
             Form::OneHot => {
                 let view = view();
-                by_column(image, size, |row, column| {
+                by_column(image, size, |row, column, flags| {
                     let [object, hue, state] = view.tile(row, column).encode().map(usize::from);
-                    let mut flags = [0; ONE_HOT_LEN];
+                    *flags = [0; ONE_HOT_LEN];
                     for flag in [object, CHANNELS[0] + hue, CHANNELS[0] + CHANNELS[1] + state] {
                         flags[flag] = 1;
                     }
-                    flags
                 });
             }
             Form::Full => {
-                by_column(image, grid.area().size.y as usize, |y, x| match pos(x as i32, y as i32) {
-                    at if at == world.agent => [Kind::Agent as u8, Hue::Red as u8, world.dir as u8],
-                    at => grid.tile(at).encode(),
-                })
+                let height = grid.area().size.y;
+                by_column(image, height as usize, |y, x, out| {
+                    *out = grid.tile(pos(x as i32, y as i32)).encode()
+                });
+                image.as_chunks_mut().0[(world.agent.x * height + world.agent.y) as usize] =
+                    [Kind::Agent as u8, Hue::Red as u8, world.dir as u8];
             }
             Form::Rgb(atlas) => {
                 let view = view();
@@ -130,11 +133,11 @@ impl Observer {
     }
 }
 
-/// Fills an image from a function of row and column, with rows varying fastest.
-fn by_column<const N: usize>(image: &mut [u8], rows: usize, cell: impl Fn(usize, usize) -> [u8; N]) {
+/// Writes each cell of an image, given its row and column. Rows vary fastest.
+fn by_column<const N: usize>(image: &mut [u8], rows: usize, write: impl Fn(usize, usize, &mut [u8; N])) {
     for (column, cells) in image.as_chunks_mut::<N>().0.chunks_exact_mut(rows).enumerate() {
         for (row, out) in cells.iter_mut().enumerate() {
-            *out = cell(row, column);
+            write(row, column, out);
         }
     }
 }

@@ -8,6 +8,7 @@ use super::tile::{Hue, Kind, Tile};
 
 type Rgb = [u8; 3];
 
+pub(super) const USUAL_SIDE: usize = 8;
 const BLACK: Rgb = [0; 3];
 const HUES: [Rgb; 6] = [[255, 0, 0], [0, 255, 0], [0, 0, 255], [112, 39, 195], [255, 255, 0], [100; 3]];
 /// Samples along each side of a pixel.
@@ -74,12 +75,27 @@ impl Atlas {
 
     /// Fills an image that is `columns` cells wide from a function of row and column.
     pub(super) fn compose(&self, image: &mut [u8], columns: usize, sprite: impl Fn(usize, usize) -> Sprite) {
-        let (side, area) = (self.side, self.side * self.side);
+        match self.side {
+            // A line of known length is copied without a call.
+            USUAL_SIDE => self.compose_at(USUAL_SIDE, image, columns, sprite),
+            side => self.compose_at(side, image, columns, sprite),
+        }
+    }
+
+    #[inline(always)]
+    fn compose_at(
+        &self,
+        side: usize,
+        image: &mut [u8],
+        columns: usize,
+        sprite: impl Fn(usize, usize) -> Sprite,
+    ) {
+        let area = side * side;
         for (row, band) in image.as_chunks_mut::<3>().0.chunks_exact_mut(columns * area).enumerate() {
             for column in 0..columns {
                 let lines = self.pixels[sprite(row, column).index() * area..][..area].chunks_exact(side);
-                for (out, line) in band.chunks_exact_mut(columns * side).zip(lines) {
-                    out[column * side..][..side].copy_from_slice(line);
+                for (y, line) in lines.enumerate() {
+                    band[(y * columns + column) * side..][..side].copy_from_slice(line);
                 }
             }
         }

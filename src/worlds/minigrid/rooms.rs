@@ -145,6 +145,7 @@ impl<'a> Rooms<'a> {
         }
     }
 
+    #[inline]
     pub(crate) fn put(&mut self, at: Pos, tile: Tile) -> Object {
         let object = self.world.put(at, tile);
         self.objects.push(object);

@@ -1,6 +1,6 @@
 //! What the agent can see, for a view of any size.
 
-use super::grid::{Dir, Pos};
+use super::grid::Pos;
 use super::tile::{Kinds, Tile};
 use super::world::World;
 
@@ -20,27 +20,32 @@ pub(crate) struct Sight {
 /// Light enters at `entering`, runs sideways through the `clear` cells, and touches one cell more at
 /// each end. The same columns are where it enters the next row.
 pub(super) const fn spread(entering: u64, clear: u64) -> u64 {
-    let mut lit = entering & clear;
-    loop {
-        let touched = lit | lit << 1 | lit >> 1;
-        if touched & clear == lit {
-            return touched;
-        }
-        lit = touched & clear;
-    }
+    let lit = entering & clear;
+    carried(lit, clear) | carried(lit.reverse_bits(), clear.reverse_bits()).reverse_bits()
+}
+
+/// Spreads light towards the high bits: a carry runs through `clear` and stops one bit beyond.
+const fn carried(lit: u64, clear: u64) -> u64 {
+    lit | (clear.wrapping_add(lit) ^ clear)
 }
 
 /// One look from where the agent stands. The agent is in the middle of the last row, facing row 0.
 pub(crate) struct View<'a> {
     world: &'a World,
     size: usize,
+    /// The cell at row 0 and column 0, and the steps to the next row and the next column.
+    corner: Pos,
+    down: Pos,
+    across: Pos,
     visible: [u64; MAX_VIEW_SIZE],
 }
 
 impl<'a> View<'a> {
     pub(crate) fn new(world: &'a World, sight: Sight) -> Self {
         let size = sight.size;
-        let mut view = Self { world, size, visible: [u64::MAX; MAX_VIEW_SIZE] };
+        let (down, across) = (world.dir.turned(2).step(), world.dir.turned(1).step());
+        let corner = world.agent - down * (size as i32 - 1) - across * (size as i32 / 2);
+        let mut view = Self { world, size, corner, down, across, visible: [u64::MAX; MAX_VIEW_SIZE] };
         if !sight.through_walls {
             let mut entering = 1 << (size / 2);
             for row in (0..size).rev() {
@@ -50,20 +55,19 @@ impl<'a> View<'a> {
                 let onward = spread(entering, clear);
                 view.visible[row] = entering | onward;
                 entering = onward;
+                if onward == 0 {
+                    view.visible[..row].fill(0);
+                    break;
+                }
             }
         }
         view
     }
 
-    fn right(&self) -> Dir {
-        self.world.dir.turned(1)
-    }
-
     /// The cell of the world at a place in the view.
     #[inline]
     pub(crate) fn cell(&self, row: usize, column: usize) -> Pos {
-        let (ahead, aside) = ((self.size - 1 - row) as i32, column as i32 - (self.size / 2) as i32);
-        self.world.agent + self.world.dir.step() * ahead + self.right().step() * aside
+        self.corner + self.down * row as i32 + self.across * column as i32
     }
 
     #[inline]
@@ -76,9 +80,10 @@ impl<'a> View<'a> {
     }
 
     /// Whether a cell of the world is visible.
+    #[inline]
     pub(crate) fn sees(&self, at: Pos) -> bool {
-        let (offset, size) = (at - self.world.agent, self.size as i32);
-        let (row, column) = (size - 1 - offset.along(self.world.dir), size / 2 + offset.along(self.right()));
+        let (offset, dir, size) = (at - self.corner, self.world.dir, self.size as i32);
+        let (row, column) = (offset.along(dir.turned(2)), offset.along(dir.turned(1)));
         (0..size).contains(&row)
             && (0..size).contains(&column)
             && self.is_visible(row as usize, column as usize)
@@ -89,10 +94,8 @@ impl<'a> View<'a> {
     pub(crate) fn tile(&self, row: usize, column: usize) -> Tile {
         if self.is_agent(row, column) {
             self.world.held.tile
-        } else if self.is_visible(row, column) {
-            self.world.grid.tile_anywhere(self.cell(row, column))
         } else {
-            Tile::UNSEEN
+            self.world.grid.tile_anywhere(self.cell(row, column)).unseen_unless(self.is_visible(row, column))
         }
     }
 }

@@ -148,14 +148,31 @@ impl Tile {
         Self(self.0 & !15 | kind as u8)
     }
 
+    /// The tile as an observation shows it, with no branch to mispredict.
+    #[inline]
+    pub(crate) const fn unseen_unless(self, visible: bool) -> Self {
+        Self(self.0 & (visible as u8).wrapping_neg())
+    }
+
     /// Object, colour and state, as observations give them.
     #[inline]
     pub(crate) const fn encode(self) -> [u8; 3] {
-        let (object, state) = match self.kind() {
-            Kind::ClosedDoor => (Kind::OpenDoor, 1),
-            Kind::LockedDoor => (Kind::OpenDoor, 2),
-            kind => (kind, 0),
-        };
-        [object as u8, self.0 >> 4, state]
+        ENCODED[self.index()]
     }
 }
+
+static ENCODED: [[u8; 3]; 256] = {
+    let mut table = [[0; 3]; 256];
+    let mut case = 0;
+    while case < Kind::ALL.len() * Hue::ALL.len() {
+        let (kind, hue) = (Kind::ALL[case / Hue::ALL.len()], Hue::ALL[case % Hue::ALL.len()]);
+        let (object, state) = match kind {
+            Kind::ClosedDoor => (Kind::OpenDoor, 1),
+            Kind::LockedDoor => (Kind::OpenDoor, 2),
+            _ => (kind, 0),
+        };
+        table[Tile::new(kind, hue).index()] = [object as u8, hue as u8, state];
+        case += 1;
+    }
+    table
+};

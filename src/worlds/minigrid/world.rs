@@ -45,6 +45,12 @@ impl IdSet {
         Self(1 << id)
     }
 
+    /// One id or none, with no branch to mispredict.
+    #[inline]
+    pub(crate) fn of_if(id: u8, included: bool) -> Self {
+        Self(u64::from(included) << id)
+    }
+
     #[inline]
     pub(crate) fn contains(self, id: u8) -> bool {
         self.0 >> (id & Self::MAX_ID) & 1 != 0
