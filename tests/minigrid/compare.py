@@ -8,6 +8,7 @@ A Rust test then plays the same actions.
 
 import argparse
 import contextlib
+import functools
 import io
 import itertools
 import multiprocessing
@@ -24,7 +25,7 @@ from typing import Any, NamedTuple
 
 import gymnasium
 from minigrid import wrappers
-from players import Hang, clumsy_expert, cpu_limit, expert, level_ids, seeker, spinner, wanderer
+from players import Hang, clumsy_expert, cpu_limit, expert, level_ids, scripted, seeker, spinner, wanderer
 
 HERE = Path(__file__).resolve().parent
 Player = Callable[[Any, random.Random], Iterator[int]]
@@ -50,6 +51,7 @@ OPTIONS = [
     "observation=rgb",
     "observation=rgb,tile_size=5,agent_view_size=9",
     "observation=rgb_partial",
+    "observation=rgb_partial,tile_size=1",
     "observation=rgb_partial,tile_size=32,agent_view_size=3",
 ]
 # Between them these hold every kind of tile, oblong grids, and views through walls.
@@ -58,6 +60,24 @@ OPTION_IDS = [
     "MiniGrid-DistShift1-v0",
     "MiniGrid-ObstructedMaze-1Dlhb-v0",
     "BabyAI-MiniBossLevel-v0",
+]
+# Seeds and actions that take paths which ordinary play seldom does.
+RARE = [
+    ("BabyAI-MiniBossLevel-v0", 99, "2"),  # A room fills up, and generation starts again.
+    ("BabyAI-SynthS5R2-v0", 4, "2"),
+    ("MiniGrid-ObstructedMaze-1Q-v0", 7, "2"),  # A ball takes the place of a box.
+    ("MiniGrid-Dynamic-Obstacles-Random-6x6-v0", 831, "2"),  # An obstacle has nowhere to go.
+    ("BabyAI-MiniBossLevel-v0", 57024, "1"),  # One step completes both stages.
+    ("BabyAI-MiniBossLevel-v0", 24386, "23"),
+    ("BabyAI-MiniBossLevel-v0", 82981, "15"),
+    ("BabyAI-MiniBossLevel-v0", 19210, "23"),  # Going to the cell that an object has left.
+    ("BabyAI-GoToSeqS5R2-v0", 207623, "251"),
+    ("BabyAI-GoToSeqS5R2-v0", 79397, "50540"),  # A failed drop makes the verifier forget that cell.
+    ("BabyAI-MiniBossLevel-v0", 172785, "2541"),
+    ("BabyAI-OpenDoorsOrderN4Debug-v1", 145, "15"),  # A strict mission is lost, in either stage.
+    ("BabyAI-OpenDoorsOrderN4Debug-v1", 13034, "255"),
+    ("BabyAI-OpenRedBlueDoorsDebug-v0", 985, "25"),
+    ("BabyAI-PickupDistDebug-v0", 2, "13"),
 ]
 
 
@@ -123,6 +143,8 @@ def jobs(pattern: str, first_seed: int, seeds: int, to_the_limit: bool) -> Itera
             yield Job(level, "-", seed, *PLAYERS[index % len(PLAYERS)])
         if to_the_limit:
             yield Job(level, "-", 2**64 - 1, spinner, 10_000)
+        for _, seed, actions in (rare for rare in RARE if rare[0] == level):
+            yield Job(level, "-", seed, functools.partial(scripted, actions), len(actions))
         if level in OPTION_IDS:
             for settings, index in itertools.product(OPTIONS, range(1 + seeds // 20)):
                 yield Job(level, settings, (first_seed + index) % 2**64, seeker, 60)

@@ -49,7 +49,7 @@ impl Twins {
             return Err("differs at the reset");
         }
         for action in actions.bytes().map(|digit| usize::from(digit - b'0')) {
-            let outcome = self.played.act(action).map_err(|_| "ends too soon")?;
+            let outcome = self.played.act(action).map_err(|_| "lacks an action")?;
             self.whole.act(action).unwrap();
             assert_eq!(outcome.success, outcome.reward > 0.0);
             sum.update(&outcome.reward.to_le_bytes());

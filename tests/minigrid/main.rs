@@ -2,6 +2,8 @@
 
 mod bot;
 mod exact;
+mod frames;
+mod settings;
 
 use gridlab::worlds::{self, Entry};
 

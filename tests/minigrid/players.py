@@ -42,6 +42,10 @@ def level_ids(pattern: str) -> list[str]:
     return [name for name in ids if "-WFC-" not in name and pattern.lower() in name.lower()]
 
 
+def scripted(actions: str, env: Any, rng: random.Random) -> Iterator[int]:
+    return map(int, actions)
+
+
 def wanderer(env: Any, rng: random.Random) -> Iterator[int]:
     while True:
         yield rng.randrange(env.action_space.n)
