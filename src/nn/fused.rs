@@ -1,14 +1,13 @@
 //! Turns a forward and a backward pass on plain slices into one node of Candle's graph.
-//!
-//! Candle's `backward` zeroes and adds a tensor for every edge, so few large nodes are fastest.
 
 use std::cell::Cell;
 use std::ops::{Deref, Range};
-use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::LocalKey;
 
 use anyhow::{Result, bail};
-use candle_core::{CpuStorage, CustomOp3, Device, InplaceOp1, Layout, Shape, Storage, StorageRef, Tensor};
+use candle_core::{CpuStorage, Device, InplaceOp1, Layout, Shape, Storage, StorageRef, Tensor};
+
+use super::graph::attach;
 
 thread_local! {
     static INFERRING: Cell<bool> = const { Cell::new(false) };
@@ -83,78 +82,14 @@ pub(super) fn node(
     let wanted: Vec<bool> = inputs.iter().map(Tensor::track_op).collect();
     let parents: Vec<Tensor> = inputs.iter().filter(|input| input.track_op()).cloned().collect();
     let backward = move |output: &Tensor, grad: &Tensor| {
-        let grad = grad.contiguous()?;
-        let (output, grad) = (&Floats::of(output)?, &Floats::of(&grad)?);
+        let (output, grad) = (&Floats::of(output)?, &Floats::of(grad)?);
         let grads = with_slices(&inputs, |inputs| {
             backward(Pass { inputs, wanted: &wanted, saved: &saved, output, grad })
         })?;
         let grads = grads.into_iter().zip(&inputs).filter(|(_, input)| input.track_op());
         grads.map(|(grad, input)| Ok(Tensor::from_vec(grad, input.shape(), &Device::Cpu)?)).collect()
     };
-    link(&parents, output, shape, Box::new(backward))
-}
-
-/// From an output and its gradient to the gradient of each parent.
-type Backward = Box<dyn Fn(&Tensor, &Tensor) -> Result<Vec<Tensor>> + Send + Sync>;
-
-/// Candle's nodes have three parents at most. Further ones hang from a dummy third parent, whose
-/// turn comes later and which hands on the gradients left for it.
-fn link(parents: &[Tensor], output: Vec<f32>, shape: Shape, backward: Backward) -> Result<Tensor> {
-    if let [first, second, _, _, ..] = parents {
-        let left = Arc::new(Mutex::new(Vec::new()));
-        let found = Arc::clone(&left);
-        let dummy = link(&parents[2..], vec![0.0], ().into(), Box::new(move |_, _| Ok(take(&found))))?;
-        let zero = dummy.detach();
-        let backward = move |output: &Tensor, grad: &Tensor| {
-            let mut grads = backward(output, grad)?;
-            *left.lock().unwrap_or_else(PoisonError::into_inner) = grads.split_off(2);
-            grads.push(zero.clone());
-            Ok(grads)
-        };
-        return link(&[first.clone(), second.clone(), dummy], output, shape, Box::new(backward));
-    }
-    let parent = |index: usize| parents.get(index).unwrap_or(&parents[0]);
-    Ok(parent(0).apply_op3(parent(1), parent(2), Node { output: Mutex::new(output), shape, backward })?)
-}
-
-fn take<T>(slot: &Mutex<Vec<T>>) -> Vec<T> {
-    std::mem::take(&mut slot.lock().unwrap_or_else(PoisonError::into_inner))
-}
-
-struct Node {
-    output: Mutex<Vec<f32>>,
-    shape: Shape,
-    backward: Backward,
-}
-
-impl CustomOp3 for Node {
-    fn name(&self) -> &'static str {
-        "fused"
-    }
-
-    fn cpu_fwd(
-        &self,
-        _: &CpuStorage,
-        _: &Layout,
-        _: &CpuStorage,
-        _: &Layout,
-        _: &CpuStorage,
-        _: &Layout,
-    ) -> candle_core::Result<(CpuStorage, Shape)> {
-        Ok((CpuStorage::F32(take(&self.output)), self.shape.clone()))
-    }
-
-    fn bwd(
-        &self,
-        _: &Tensor,
-        _: &Tensor,
-        _: &Tensor,
-        output: &Tensor,
-        grad: &Tensor,
-    ) -> candle_core::Result<(Option<Tensor>, Option<Tensor>, Option<Tensor>)> {
-        let mut grads = (self.backward)(output, grad).map_err(candle_core::Error::msg)?.into_iter();
-        Ok((grads.next(), grads.next(), grads.next()))
-    }
+    attach(&parents, output, shape, backward)
 }
 
 /// The numbers of a contiguous `f32` tensor on the CPU, without a copy.

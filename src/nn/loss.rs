@@ -105,6 +105,8 @@ impl Fused for CrossEntropy {
     fn forward(&self, inputs: &[&[f32]]) -> (Vec<f32>, Vec<Vec<f32>>) {
         let (logs, _) = self.softmax.forward(inputs);
         let rows = logs.chunks_exact(self.softmax.classes).zip(&self.targets).zip(&self.shares);
+        // A row that is left out may have a log-probability of minus infinity.
+        let rows = rows.filter(|(_, share)| **share != 0.0);
         let loss: f64 = rows.map(|((logs, &target), share)| f64::from(-share * logs[target as usize])).sum();
         (vec![loss as f32], vec![logs])
     }

@@ -11,6 +11,7 @@ mod activation;
 pub(crate) mod bench;
 mod cpu;
 mod fused;
+mod graph;
 mod init;
 mod layers;
 mod loss;

@@ -7,7 +7,8 @@ use anyhow::{Context, Result};
 use candle_core::backprop::GradStore;
 use candle_core::{DType, Device, Tensor, Var};
 
-use super::cpu::tasks::{ELEMENT_COST, Tasks, share};
+use super::cpu::tasks::{ELEMENT_COST, Tasks};
+use super::cpu::threads::share;
 use super::cpu::vector::{dot, vectorised};
 use super::fused::{Floats, modify, runs_fused};
 use super::store::{self, Store};

@@ -1,12 +1,13 @@
 //! Matrix products on slices, by the `gemm` crate.
 
 use std::ops::Range;
+use std::sync::Once;
 
 use super::tasks::{ELEMENT_COST, Output, Tasks};
-use super::vector::add_rows;
+use super::vector::{add_rows, vectorised};
 
 /// The rows that `gemm`'s widest kernel computes at once.
-const KERNEL_ROWS: usize = 6;
+pub(in crate::nn) const KERNEL_ROWS: usize = 6;
 /// With fewer rows than this, a product waits for its right-hand side to load.
 const MIN_TASK_ROWS: usize = 32;
 
@@ -43,13 +44,25 @@ impl<'a> Matrix<'a> {
 
     /// Writes the transpose, row after row. Products are fastest with such a right-hand side.
     pub fn transpose_into(self, out: &mut [f32]) {
-        const BAND: usize = 16;
-        for first in (0..self.rows).step_by(BAND) {
-            let band = first..self.rows.min(first + BAND);
-            for (column, out) in out.chunks_exact_mut(self.rows).enumerate() {
-                for row in band.clone() {
-                    out[row] = self.data[row * self.row_stride + column * self.column_stride];
+        const TILE: usize = 8;
+        let Self { data, rows, columns, row_stride, column_stride } = self;
+        let tiled = |length: usize| if column_stride == 1 { length / TILE * TILE } else { 0 };
+        vectorised!(for column in (0..tiled(columns)).step_by(TILE) {
+            for row in (0..tiled(rows)).step_by(TILE) {
+                let mut tile = [[0.0; TILE]; TILE];
+                for (offset, line) in tile.iter_mut().enumerate() {
+                    line.copy_from_slice(&data[(row + offset) * row_stride + column..][..TILE]);
                 }
+                for offset in 0..TILE {
+                    for (out, line) in out[(column + offset) * rows + row..][..TILE].iter_mut().zip(&tile) {
+                        *out = line[offset];
+                    }
+                }
+            }
+        });
+        for column in 0..columns {
+            for row in if column < tiled(columns) { tiled(rows) } else { 0 }..rows {
+                out[column * rows + row] = data[row * row_stride + column * column_stride];
             }
         }
     }
@@ -69,9 +82,21 @@ impl<'a> Matrix<'a> {
 
 /// Adds `a × b` to the matrix in `out` whose rows start `stride` apart, on this thread.
 pub(in crate::nn) fn add_product(out: &mut [f32], stride: usize, a: Matrix<'_>, b: Matrix<'_>) {
+    multiply(out, stride, a, b, true);
+}
+
+/// As [`add_product`], but replaces the matrix.
+pub(in crate::nn) fn set_product(out: &mut [f32], stride: usize, a: Matrix<'_>, b: Matrix<'_>) {
+    multiply(out, stride, a, b, false);
+}
+
+fn multiply(out: &mut [f32], stride: usize, a: Matrix<'_>, b: Matrix<'_>, adding: bool) {
     let target = Matrix::strided(out, a.rows, b.columns, stride);
     assert!(a.columns == b.rows && stride >= b.columns, "the matrices do not fit each other");
     assert!(a.is_in_bounds() && b.is_in_bounds() && target.is_in_bounds(), "a matrix overruns its slice");
+    // Our right-hand sides have contiguous rows already, so repacking them seldom pays.
+    static TUNE: Once = Once::new();
+    TUNE.call_once(|| gemm::set_lhs_packing_threshold_single_thread(256));
     // SAFETY: `gemm` has only a pointer interface. Each matrix lies within its slice, and the rows
     // of `out`, which is borrowed exclusively, do not overlap.
     unsafe {
@@ -82,7 +107,7 @@ pub(in crate::nn) fn add_product(out: &mut [f32], stride: usize, a: Matrix<'_>, 
             out.as_mut_ptr(),
             1,
             stride as isize,
-            true,
+            adding,
             a.data.as_ptr(),
             a.column_stride as isize,
             a.row_stride as isize,
@@ -108,7 +133,7 @@ pub(in crate::nn) fn product(
     let tasks = Tasks::new(a.rows, (a.columns + ELEMENT_COST) * b.columns.max(16));
     let tasks = tasks.at_least(MIN_TASK_ROWS).in_multiples_of(KERNEL_ROWS);
     let [out] = tasks.run([Output::Each(b.columns)], |band, [out]| {
-        add_product(out, b.columns, a.rows(band.clone()), b);
+        set_product(out, b.columns, a.rows(band.clone()), b);
         finish(band, out);
     });
     out

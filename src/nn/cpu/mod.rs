@@ -2,6 +2,7 @@
 
 pub(super) mod matrix;
 pub(super) mod tasks;
+pub(super) mod threads;
 pub(super) mod vector;
 
-pub(crate) use tasks::set_threads;
+pub(crate) use threads::set_threads;

@@ -2,64 +2,15 @@
 
 use std::mem::MaybeUninit;
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
-use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
-use rayon::{ThreadPool, ThreadPoolBuilder};
-
+use super::threads::share;
 use super::vector::{add, vectorised};
 
 /// Costs count multiply-adds of a matrix product. A pass over one number in memory is worth this many.
 pub(in crate::nn) const ELEMENT_COST: usize = 24;
 /// The cost of the smallest task, about 40 µs.
 const TASK_COST: usize = 3 << 20;
-/// Less work than this is done before another thread would wake.
-const SHARED_COST: usize = 4 * TASK_COST;
 const MAX_TASKS: usize = 64;
-const MAX_THREADS: usize = 1024;
-/// How long the caller polls for its helpers before it sleeps.
-const PATIENCE: Duration = Duration::from_micros(300);
-
-/// The threads that work beside the caller's.
-static HELPERS: RwLock<Option<Arc<ThreadPool>>> = RwLock::new(None);
-
-/// Sets how many threads, the caller's included, share each large operation. It starts at one.
-pub(crate) fn set_threads(threads: usize) -> Result<()> {
-    ensure!((1..=MAX_THREADS).contains(&threads), "threads must be from 1 to {MAX_THREADS}, not {threads}");
-    let builder =
-        ThreadPoolBuilder::new().num_threads(threads - 1).thread_name(|index| format!("nn-{index}"));
-    let pool = (threads > 1).then(|| builder.build()).transpose().context("cannot start threads")?;
-    *HELPERS.write().unwrap_or_else(PoisonError::into_inner) = pool.map(Arc::new);
-    Ok(())
-}
-
-/// Does every job, on whichever thread is free first.
-pub(in crate::nn) fn share<J: Send>(jobs: impl ExactSizeIterator<Item = J> + Send, work: impl Fn(J) + Sync) {
-    let count = jobs.len();
-    let pool = if count > 1 { HELPERS.read().unwrap_or_else(PoisonError::into_inner).clone() } else { None };
-    let Some(pool) = pool else { return jobs.for_each(work) };
-    let jobs = Mutex::new(jobs);
-    let next = || jobs.lock().unwrap_or_else(PoisonError::into_inner).next();
-    let drain = || std::iter::from_fn(next).for_each(&work);
-    let helpers = pool.current_num_threads().min(count - 1);
-    let busy = AtomicUsize::new(helpers);
-    pool.in_place_scope(|scope| {
-        for _ in 0..helpers {
-            scope.spawn(|_| {
-                drain();
-                busy.fetch_sub(1, Ordering::Release);
-            });
-        }
-        drain();
-        // The scope would sleep, and waking takes longer than the last task.
-        let start = Instant::now();
-        while busy.load(Ordering::Acquire) > 0 && start.elapsed() < PATIENCE {
-            std::thread::yield_now();
-        }
-    });
-}
 
 /// One result of [`Tasks::run`].
 #[derive(Clone, Copy)]
@@ -75,13 +26,15 @@ pub(in crate::nn) enum Output {
 pub(in crate::nn) struct Tasks {
     items: usize,
     per_task: usize,
+    /// Tasks start at multiples of this.
+    unit: usize,
 }
 
 impl Tasks {
     pub fn new(items: usize, item_cost: usize) -> Self {
         let cost = items.saturating_mul(item_cost);
-        let tasks = if cost < SHARED_COST { 1 } else { (cost / TASK_COST).min(MAX_TASKS) };
-        Self { items, per_task: items.div_ceil(1 << tasks.ilog2()).max(1) }
+        let tasks = (cost / TASK_COST).clamp(1, MAX_TASKS);
+        Self { items, per_task: items.div_ceil(1 << tasks.ilog2()).max(1), unit: 1 }
     }
 
     /// Halves the number of tasks until each has this many items.
@@ -92,8 +45,8 @@ impl Tasks {
         self
     }
 
-    pub fn in_multiples_of(self, items: usize) -> Self {
-        Self { per_task: self.per_task.next_multiple_of(items), ..self }
+    pub fn in_multiples_of(self, unit: usize) -> Self {
+        Self { unit, ..self }
     }
 
     pub fn per_task(self) -> usize {
@@ -113,8 +66,9 @@ impl Tasks {
         });
         let mut buffers = lengths.map(Vec::<f32>::with_capacity);
         let mut rest = buffers.each_mut().map(Vec::spare_capacity_mut);
+        let start = |task: usize| (task * self.per_task).next_multiple_of(self.unit).min(self.items);
         let jobs = (0..tasks).map(|task| {
-            let items = task * self.per_task..self.items.min((task + 1) * self.per_task);
+            let items = start(task)..start(task + 1);
             let parts: [_; N] = std::array::from_fn(|index| {
                 let length = match outputs[index] {
                     Output::Each(width) => width * items.len(),

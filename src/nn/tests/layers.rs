@@ -3,20 +3,11 @@
 use anyhow::Result;
 use candle_core::{Device, Tensor};
 
+use super::{WEIGHTS, assert_same_on_any_threads, input, store};
 use crate::nn::testing::*;
 use crate::nn::*;
 
 const ACTIVATIONS: [Activation; 4] = [Activation::None, Activation::Relu, Activation::Tanh, Activation::Gelu];
-const WEIGHTS: Init = Init::Normal(0.3);
-
-fn store() -> Store {
-    Store::new(1, &Device::Cpu)
-}
-
-/// An input is a variable too, so that its gradient is checked.
-fn input(store: &mut Store, name: &str, dims: &[usize]) -> Result<Tensor> {
-    store.add(name, dims, Init::Normal(1.0))
-}
 
 /// Zero biases and unit scales would hide mistakes.
 fn disturb(store: &Store) -> Result<()> {
@@ -37,13 +28,10 @@ fn check(store: &Store, output: impl Fn() -> Result<Tensor>) -> Result<()> {
 fn check_large(store: &Store, output: impl Fn() -> Result<Tensor>) -> Result<()> {
     disturb(store)?;
     assert_matches_composed(store, &output)?;
-    let run = |threads| {
-        set_threads(threads)?;
+    assert_same_on_any_threads(|| {
         let output = output()?;
-        anyhow::Ok((numbers(&output)?, gradients(store, &output)?))
-    };
-    assert!(run(1)? == run(3)?, "the number of threads changed a result");
-    Ok(())
+        Ok((numbers(&output)?, gradients(store, &output)?))
+    })
 }
 
 #[test]
@@ -102,6 +90,26 @@ fn convolutions() -> Result<()> {
     let shape = ConvShape { inputs: 16, outputs: 24, kernel: 3, padding: 1 };
     let conv = Conv2d::new(&mut store, "conv", shape, Activation::Gelu, WEIGHTS)?;
     check_large(&store, || conv.forward(&x))
+}
+
+/// Channels in multiples of 16 and enough tiles choose this method.
+#[test]
+fn winograd_convolutions() -> Result<()> {
+    let case = |dims: [usize; 4], outputs: usize, padding: usize, activation: Activation| {
+        let mut store = store();
+        let x = input(&mut store, "x", &dims)?;
+        let shape = ConvShape { inputs: dims[3], outputs, kernel: 3, padding };
+        let conv = Conv2d::new(&mut store, "conv", shape, activation, Init::Normal(0.1))?;
+        if dims[0] < 10 {
+            check(&store, || conv.forward(&x))
+        } else {
+            check_large(&store, || conv.forward(&x))
+        }
+    };
+    case([7, 7, 7, 16], 32, 1, Activation::Tanh)?;
+    case([5, 9, 13, 32], 16, 0, Activation::None)?;
+    case([4, 8, 5, 16], 16, 2, Activation::Gelu)?;
+    case([131, 7, 7, 32], 48, 1, Activation::Tanh)
 }
 
 #[test]

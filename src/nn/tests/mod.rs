@@ -1,1 +1,30 @@
+mod errors;
+mod graph;
 mod layers;
+mod meaning;
+mod training;
+
+use anyhow::Result;
+use candle_core::{Device, Tensor};
+
+use super::{Init, Store};
+
+const WEIGHTS: Init = Init::Normal(0.3);
+
+fn store() -> Store {
+    Store::new(1, &Device::Cpu)
+}
+
+/// An input is a variable too, so that its gradient is checked.
+fn input(store: &mut Store, name: &str, dims: &[usize]) -> Result<Tensor> {
+    store.add(name, dims, Init::Normal(1.0))
+}
+
+/// Runs `work` on one thread and on three. The setting belongs to the process, so tests take turns.
+fn assert_same_on_any_threads<T: PartialEq>(work: impl Fn() -> Result<T>) -> Result<()> {
+    static TURN: std::sync::Mutex<()> = std::sync::Mutex::new(());
+    let _turn = TURN.lock();
+    let [three, one] = [3, 1].map(|threads| super::set_threads(threads).and_then(|()| work()));
+    assert!(one? == three?, "the number of threads changed a result");
+    Ok(())
+}
