@@ -106,15 +106,15 @@ fn transform<'a, const M: usize, const N: usize>(
     load: impl Fn(usize, usize) -> &'a Lanes,
     mut store: impl FnMut(usize, usize, Lanes),
 ) {
-    let mut half = [[[0.0; LANES]; M]; N];
+    let mut half = [[[0.0; LANES]; N]; M];
     let mut line = [[0.0; LANES]; N];
-    for (row, half) in half.iter_mut().enumerate() {
+    unrolled!(row < N, {
         unrolled!(column < N, { line[column] = *load(row, column) });
-        *half = times(matrix, &line);
-    }
-    for column in 0..M {
-        unrolled!(row < N, { line[row] = half[row][column] });
         let line = times(matrix, &line);
+        unrolled!(column < M, { half[column][row] = line[column] });
+    });
+    for (column, line) in half.iter().enumerate() {
+        let line = times(matrix, line);
         unrolled!(row < M, { store(row, column, line[row]) });
     }
 }
