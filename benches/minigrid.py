@@ -9,6 +9,7 @@ The contestants take turns for a few rounds, and each figure is the median of it
 
 import argparse
 import contextlib
+import importlib
 import io
 import json
 import statistics
@@ -21,12 +22,12 @@ from typing import Any
 
 import envpool
 import gymnasium
-import minigrid  # noqa: F401 (registers the ids)
 import numpy
 
 LEVELS = ["MiniGrid-DoorKey-8x8-v0", "BabyAI-GoToLocal-v0", "BabyAI-BossLevel-v0"]
 COPIES = 256
-BINARY = Path(__file__).resolve().parent.parent / "target" / "release" / "gridlab"
+HERE = Path(__file__).resolve().parent
+BINARY = HERE.parent / "target" / "release" / "gridlab"
 # Runs one round and gives its steps a second.
 Contestant = Callable[[], float]
 
@@ -89,6 +90,9 @@ def main() -> int:
     args = parser.parse_args()
     if not args.gridlab.is_file():
         parser.error(f"{args.gridlab} does not exist; run `cargo build --release`")
+    # Importing the package registers its ids, but this script has the same name and would hide it.
+    sys.path = [folder for folder in sys.path if Path(folder).resolve() != HERE]
+    importlib.import_module("minigrid")
 
     print("| Steps a second | Python | EnvPool | gridlab | × EnvPool | Two threads | × one thread |")
     print("|---|--:|--:|--:|--:|--:|--:|")

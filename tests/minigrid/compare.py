@@ -14,6 +14,7 @@ import itertools
 import multiprocessing
 import os
 import random
+import shlex
 import struct
 import subprocess
 import sys
@@ -159,7 +160,7 @@ def record(work: list[Job], trace: Path, processes: int) -> None:
 
 
 def check(trace: Path) -> int:
-    command = "cargo test --release --test minigrid -- --ignored --nocapture a_new_trace".split()
+    command = shlex.split("cargo test --release --test minigrid -- --ignored --nocapture a_new_trace")
     variables = {**os.environ, "GRIDLAB_MINIGRID_TRACE": str(trace)}
     return subprocess.run(command, cwd=HERE.parent.parent, env=variables, check=False).returncode
 
