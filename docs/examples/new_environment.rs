@@ -76,10 +76,9 @@ fn register() -> Result<()> {
     worlds::register(Entry::new("Example-Corridor-v0", about, Corridor::build))
 }
 
-fn main() -> Result<()> {
+fn main() -> Result<std::process::ExitCode> {
     register()?;
-    println!("{}", worlds::make("Example-Corridor-v0", &[])?.frame().text());
-    Ok(())
+    Ok(gridlab::cli::main())
 }
 
 #[test]

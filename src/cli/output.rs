@@ -10,6 +10,7 @@ use crate::tui::Theme;
 
 pub(super) struct Output {
     stdout: BufWriter<Stdout>,
+    is_used: bool,
     is_closed: bool,
     /// Whether plain text keeps to ASCII. The locale has a say only on a terminal.
     pub ascii: bool,
@@ -20,7 +21,13 @@ impl Output {
     pub fn new(ascii: bool) -> Self {
         let theme = Theme::detect(ascii);
         let ascii = ascii || (theme.ascii && io::stdout().is_terminal());
-        Self { stdout: BufWriter::with_capacity(1 << 16, io::stdout()), is_closed: false, ascii, theme }
+        Self {
+            stdout: BufWriter::with_capacity(1 << 16, io::stdout()),
+            is_used: false,
+            is_closed: false,
+            ascii,
+            theme,
+        }
     }
 
     /// Whether the reader has gone, as `head` does.
@@ -63,12 +70,14 @@ impl Output {
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.is_used = true;
         let written = self.stdout.write(bytes);
         self.watch(written)
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        let flushed = self.stdout.flush();
+        // A screen whose terminal hung up leaves bytes behind that can never be written.
+        let flushed = if self.is_used { self.stdout.flush() } else { Ok(()) };
         self.watch(flushed)
     }
 }

@@ -18,7 +18,8 @@ macro_rules! bundle {
 }
 
 /// `recordings/make.sh` makes them.
-pub(super) const SAMPLES: &[(&str, &str)] = bundle![];
+pub(super) const SAMPLES: &[(&str, &str)] =
+    bundle!["single-room", "door-key", "snake", "key-corridor", "go-to-local", "boss-level"];
 
 impl Recording {
     /// Opens a file, or else the sample of that name.

@@ -28,6 +28,8 @@ pub(in crate::tui) struct Plot<'a> {
     /// The share of a curve's points that is averaged into each.
     pub smoothing: f64,
     pub axis: Axis,
+    /// Where the axis ends.
+    pub end: f64,
     /// Whether the values are shares, to be shown from 0 to 1.
     pub is_rate: bool,
     pub theme: Theme,
@@ -36,9 +38,10 @@ pub(in crate::tui) struct Plot<'a> {
 impl Plot<'_> {
     pub fn draw(&self, mut space: Space, buffer: &mut Buffer) {
         let points = || self.curves.iter().flat_map(|curve| curve.series.points());
-        let Some(right) = points().map(|point| point.on(self.axis)).reduce(f64::max) else {
+        let right = points().map(|point| point.on(self.axis)).fold(self.end, f64::max);
+        if self.curves.is_empty() {
             return Line::styled("no values yet", QUIET).render(space.centre(13, 1), buffer);
-        };
+        }
         let rate_bounds = [0.0, 1.0].into_iter().filter(|_| self.is_rate);
         let values =
             points().flat_map(|point| [point.low, point.high]).chain(self.baseline).chain(rate_bounds);
@@ -71,13 +74,14 @@ impl Plot<'_> {
         let right = right.max(f64::MIN_POSITIVE);
         let marker = if self.theme.ascii { Marker::Dot } else { Marker::Braille };
         let canvas = Canvas::default().marker(marker).x_bounds([0.0, right]).y_bounds([low, high]);
-        canvas.paint(|context| self.paint(context, right, space.width())).render(space.0, buffer);
+        canvas
+            .paint(|context| self.paint(context, right, space.width() * if self.theme.ascii { 1 } else { 2 }))
+            .render(space.0, buffer);
     }
 
-    fn paint(&self, context: &mut canvas::Context<'_>, right: f64, columns: usize) {
+    fn paint(&self, context: &mut canvas::Context<'_>, right: f64, dots: usize) {
         if let Some(y) = self.baseline {
-            let dashes =
-                (0..columns).step_by(2).map(|column| (right * column as f64 / (columns - 1) as f64, y));
+            let dashes = (0..dots).step_by(3).map(|dot| (right * dot as f64 / (dots - 1) as f64, y));
             context.draw(&canvas::Points { coords: &dashes.collect::<Vec<_>>(), color: Color::Yellow });
         }
         // The values behind a lone smoothed curve keep its spikes in sight. Without colour they would bury it.

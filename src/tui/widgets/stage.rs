@@ -131,7 +131,7 @@ pub(in crate::tui) fn draw_thumbnail(frame: &Frame, space: &mut Space, buffer: &
     space.lines(banner, buffer);
 }
 
-/// Draws the part of a panel around its focus, and says which part that is unless it is all.
+/// Draws the part of a panel around its focus, and says which part if more than an edge is hidden.
 fn draw_panel(panel: &Panel, mut space: Space, buffer: &mut Buffer, theme: Theme) -> Vec<Line<'static>> {
     let (row, column) = panel.focus.unwrap_or_default();
     let rows = window(row, panel.height, space.height());
@@ -140,7 +140,7 @@ fn draw_panel(panel: &Panel, mut space: Space, buffer: &mut Buffer, theme: Theme
         |cells: &[_]| cells[columns.clone()].iter().map(|cell| theme.cell(*cell)).collect::<Line<'_>>();
     space.lines(panel.rows().skip(rows.start).map(line), buffer);
     let parts = [("rows", rows, panel.height), ("columns", columns, panel.width)];
-    let partial = parts.into_iter().filter(|(_, shown, all)| shown.len() < *all);
+    let partial = parts.into_iter().filter(|(_, shown, all)| shown.len() + 1 < *all);
     partial
         .map(|(name, shown, all)| fact(name, format!("{}–{} of {all}", shown.start + 1, shown.end)))
         .collect()

@@ -128,8 +128,10 @@ fn chart(dashboard: &Dashboard, which: usize, area: Rect, buffer: &mut Buffer, t
         Some(Curve { series: dashboard.runs[index].series.get(metric)?, color: color_of(index) })
     };
     let curves = others.chain([dashboard.selected]).filter_map(curve).collect();
+    let lasts = dashboard.runs.iter().flat_map(|run| run.series.get("loss")?.points().last());
+    let end = lasts.map(|point| point.on(dashboard.axis)).fold(0.0, f64::max);
     let is_rate = metric.ends_with("success");
-    Plot { curves, baseline, smoothing, axis: dashboard.axis, is_rate, theme }.draw(inside, buffer);
+    Plot { curves, baseline, smoothing, axis: dashboard.axis, end, is_rate, theme }.draw(inside, buffer);
 }
 
 fn policy_pane(dashboard: &Dashboard, area: Rect, buffer: &mut Buffer, theme: Theme) {

@@ -10,7 +10,7 @@ use crate::frame::Frame;
 use crate::recording::{Recording, Viewer, nearby};
 use crate::run::{Algorithm, BUNDLED, Config, Folder, RUNS, Watched};
 use crate::tui::theme::{self, QUIET};
-use crate::tui::widgets::{fit, pad};
+use crate::tui::widgets::pad;
 use crate::worlds::{self, Entry};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -81,28 +81,30 @@ impl Item {
         }
     }
 
-    pub fn row(&self, width: usize) -> Line<'static> {
-        let with_note = |name: &str, note: Span<'static>| {
-            let room = width.saturating_sub(note.width() + 2);
-            // A long name matters more than its note.
-            if name.len() > room {
-                fit(name, width).into()
-            } else {
-                Line::from_iter([pad(name, room + 1).into(), note])
-            }
-        };
+    pub fn short_name(&self) -> String {
         match self {
-            Self::Environment(entry) => with_note(
-                entry.name(),
-                Span::styled(entry.id().split('-').next().unwrap_or_default().to_owned(), QUIET),
-            ),
-            Self::Recording(path) => {
-                let note = Span::styled(if path.exists() { "" } else { "sample" }, QUIET);
-                with_note(&path.file_name().unwrap_or_default().to_string_lossy(), note)
-            }
-            Self::Run(run) => with_note(&run.folder.name(), theme::health(run.health)),
-            Self::Config(_) => fit(&self.name(), width).into(),
+            Self::Environment(entry) => entry.name().into(),
+            Self::Recording(path) => path.file_name().unwrap_or_default().to_string_lossy().into(),
+            _ => self.name(),
         }
+    }
+
+    fn family(&self) -> Option<&str> {
+        match self {
+            Self::Environment(entry) => entry.id().split('-').next(),
+            Self::Recording(path) => (!path.exists()).then_some("sample"),
+            _ => None,
+        }
+    }
+
+    /// A family is named where it starts.
+    pub fn row(&self, above: Option<&Self>, width: usize) -> Line<'static> {
+        let family = self.family().filter(|family| above.and_then(Self::family) != Some(family));
+        let note = match self {
+            Self::Run(run) => theme::health(run.health),
+            _ => Span::styled(family.unwrap_or_default().to_owned(), QUIET),
+        };
+        Line::from_iter([pad(&self.short_name(), width.saturating_sub(note.width() + 1)).into(), note])
     }
 
     pub fn preview(&self, seed: u64, algorithms: &'static [Algorithm]) -> Result<Preview> {

@@ -39,13 +39,15 @@ impl Home {
         self.shown.get(self.selected).map(|index| &self.all[*index])
     }
 
-    /// Every word of the search must be in the name. Names that end with it come first.
+    /// Every word of the search must be in the name. Short names that start with it come first.
     fn filter(&mut self) {
         let search = self.search.to_lowercase();
         let name = |index: &usize| self.all[*index].name().to_lowercase();
         let matches = |index: &usize| search.split_whitespace().all(|word| name(index).contains(word));
         let mut shown: Vec<usize> = (0..self.all.len()).filter(matches).collect();
-        shown.sort_by_cached_key(|index| !name(index).trim_end_matches("-v0").ends_with(search.trim()));
+        shown.sort_by_cached_key(|index| {
+            !self.all[*index].short_name().to_lowercase().starts_with(search.trim())
+        });
         (self.shown, self.selected) = (shown, 0);
     }
 
@@ -198,13 +200,12 @@ impl Screen for Home {
         };
         let width = (space.width() * 12 / 25).clamp(30, 48);
         let list = boxed(&title, if self.is_searching { ACCENT } else { QUIET }, space.left(width), buffer);
-        draw_list(
-            self.shown.len(),
-            self.selected,
-            |row| self.all[self.shown[row]].row(list.width().saturating_sub(1)),
-            list,
-            buffer,
-        );
+        let row = |row: usize| {
+            let above = row.checked_sub(1).filter(|_| row % list.height().max(1) > 0);
+            let item = |row: usize| &self.all[self.shown[row]];
+            item(row).row(above.map(item), list.width().saturating_sub(1))
+        };
+        draw_list(self.shown.len(), self.selected, row, list, buffer);
         self.draw_preview(space.0, buffer, theme);
     }
 

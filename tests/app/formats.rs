@@ -1,0 +1,42 @@
+//! What users have stored must open in every later version. These fixtures are never made again.
+
+use std::process::Command;
+
+use crate::support::{Scratch, in_project};
+
+fn with_fixtures() -> Scratch {
+    let scratch = Scratch::new();
+    assert!(
+        Command::new("cp")
+            .arg("-R")
+            .arg(in_project("tests/fixtures/."))
+            .arg(scratch.path(""))
+            .status()
+            .unwrap()
+            .success()
+    );
+    scratch
+}
+
+#[test]
+fn recordings_of_format_1_verify() {
+    let scratch = with_fixtures();
+    assert!(scratch.ok("verify recording-v1.txt").contains("all 9 frames"));
+    assert_eq!(scratch.json("replay recording-v1.txt --json").len(), 9);
+}
+
+#[test]
+fn a_run_of_format_1_is_watched_evaluated_and_resumed() {
+    let scratch = with_fixtures();
+    assert!(scratch.ok("watch run-v1").starts_with("run-v1  stopped"));
+    let results = scratch.json("eval run-v1 --json").remove(0);
+    assert!(
+        results["success"].as_f64().unwrap() > 0.95 && results["mean_length"].as_f64().unwrap() < 6.0,
+        "{results}"
+    );
+    let stored = scratch.read("run-v1/metrics.jsonl");
+    scratch.ok("train run-v1 --resume");
+    let resumed = scratch.read("run-v1/metrics.jsonl");
+    assert!(resumed.starts_with(&stored) && resumed.len() > stored.len());
+    assert_eq!(scratch.status("run-v1")["state"], "finished");
+}
