@@ -25,6 +25,8 @@ enum Form {
     RgbPartial(Atlas),
 }
 
+type FormOfTileSize = fn(usize) -> Form;
+
 pub(super) struct Observer {
     pub(super) sight: Sight,
     form: Form,
@@ -37,7 +39,7 @@ impl Observer {
             let size = text.parse().ok().filter(|size| (3..=MAX_VIEW_SIZE).contains(size) && size % 2 == 1);
             size.ok_or_else(|| format!("an odd number from 3 to {MAX_VIEW_SIZE}"))
         })?;
-        let forms: [(&str, fn(usize) -> Form); 5] = [
+        let forms: [(&str, FormOfTileSize); 5] = [
             ("partial", |_| Form::Partial),
             ("full", |_| Form::Full),
             ("rgb", |tile_size| Form::Rgb(Atlas::new(tile_size))),

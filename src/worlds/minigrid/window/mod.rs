@@ -34,9 +34,10 @@ static TURNED: [[u8; 64]; 4] = {
     table
 };
 
-/// [`spread`] for every row of clear cells and every way for light to enter it.
-static SPREAD: [[u8; 128]; 128] = {
-    let mut table = [[0; 128]; 128];
+/// [`spread`] for every row of clear cells and every way for light to enter it. Any byte is
+/// an index, which saves a mask between one look-up and the next.
+static SPREAD: [[u8; 256]; 128] = {
+    let mut table = [[0; 256]; 128];
     let mut case = 0;
     while case < 128 * 128 {
         table[case / 128][case % 128] = spread(case as u64 % 128, case as u64 / 128) as u8 & 127;
@@ -48,9 +49,9 @@ static SPREAD: [[u8; 128]; 128] = {
 /// The cells that the agent sees, given those that light passes through.
 #[inline]
 pub(super) fn visible(clear: u64) -> u64 {
-    let (mut entering, mut touched) = (1 << (SIZE / 2), 0);
+    let (mut entering, mut touched) = (1u8 << (SIZE / 2), 0);
     for row in (0..SIZE).rev() {
-        entering = SPREAD[(clear >> (8 * row)) as usize & 127][usize::from(entering & 127)];
+        entering = SPREAD[(clear >> (8 * row)) as usize & 127][usize::from(entering)];
         touched |= u64::from(entering) << (8 * row);
     }
     // What light touches in one row is where it enters the next.

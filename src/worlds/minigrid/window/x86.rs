@@ -33,23 +33,24 @@ const BY_KIND: ByKind = {
 #[derive(Clone, Copy)]
 struct Store<const N: usize> {
     start: usize,
-    cells: [u8; N],
-    /// 0 for an object, 1 for a colour and 2 for a state.
-    channels: [u8; N],
+    /// The cell behind each byte, plus 64 where the byte is its colour.
+    sources: [u8; N],
+    /// A bit for each byte that is its cell's state.
+    states: u64,
 }
 
 /// Stores that cover the image. The last overlaps the one before.
 const fn stores<const N: usize, const COUNT: usize>() -> [Store<N>; COUNT] {
-    let mut stores = [Store { start: IMAGE_LEN - N, cells: [0; N], channels: [0; N] }; COUNT];
+    let mut stores = [Store { start: IMAGE_LEN - N, sources: [0; N], states: 0 }; COUNT];
     let mut case = 0;
     while case < COUNT * N {
         let (store, lane) = (&mut stores[case / N], case % N);
         if case / N < COUNT - 1 {
             store.start = case - lane;
         }
-        let place = (store.start + lane) / 3;
-        store.cells[lane] = (8 * (place % SIZE) + place / SIZE) as u8;
-        store.channels[lane] = ((store.start + lane) % 3) as u8;
+        let (place, channel) = ((store.start + lane) / 3, (store.start + lane) % 3);
+        store.sources[lane] = (8 * (place % SIZE) + place / SIZE + 64 * (channel % 2)) as u8;
+        store.states |= ((channel == 2) as u64) << lane;
         case += 1;
     }
     stores
@@ -94,12 +95,11 @@ fn write_avx512(world: &World, through_walls: bool, image: &mut Image) {
     let visible = if through_walls { u64::MAX } else { visible(!opaque) };
     let view = _mm512_mask_set1_epi8(view, 1 << AGENT_CELL, cast(world.held.tile));
     let view = _mm512_maskz_mov_epi8(visible, view);
+    let (objects, states) = (look_up(BY_KIND.object, view), look_up(BY_KIND.state, view));
+    let hues = _mm512_and_si512(_mm512_srli_epi16::<4>(view), _mm512_set1_epi8(15));
     for store in const { &stores::<64, 3>() } {
-        let is_channel = |channel| _mm512_cmpeq_epi8_mask(cast(store.channels), _mm512_set1_epi8(channel));
-        let tiles = _mm512_permutexvar_epi8(cast(store.cells), view);
-        let hues = _mm512_and_si512(_mm512_srli_epi16::<4>(tiles), _mm512_set1_epi8(15));
-        let bytes = _mm512_mask_mov_epi8(hues, is_channel(0), look_up(BY_KIND.object, tiles));
-        let bytes = _mm512_mask_mov_epi8(bytes, is_channel(2), look_up(BY_KIND.state, tiles));
+        let bytes = _mm512_permutex2var_epi8(objects, cast(store.sources), hues);
+        let bytes = _mm512_mask_permutexvar_epi8(bytes, store.states, cast(store.sources), states);
         image[store.start..][..64].copy_from_slice(&cast::<_, [u8; 64]>(bytes));
     }
 }
@@ -139,11 +139,11 @@ fn write_avx2(world: &World, through_walls: bool, image: &mut Image) {
     let shown = |tiles, bits: u64| _mm256_and_si256(tiles, widen(bits as u32));
     let view = cast([shown(far, visible), shown(near, visible >> 32)]);
     for store in const { &stores::<32, 5>() } {
-        let is_channel = |channel| _mm256_cmpeq_epi8(cast(store.channels), _mm256_set1_epi8(channel));
-        let tiles = permute(view, cast(store.cells));
+        let is_hue = _mm256_cmpgt_epi8(cast(store.sources), _mm256_set1_epi8(63));
+        let tiles = permute(view, _mm256_and_si256(cast(store.sources), _mm256_set1_epi8(63)));
         let hues = _mm256_and_si256(_mm256_srli_epi16::<4>(tiles), _mm256_set1_epi8(15));
-        let bytes = _mm256_blendv_epi8(hues, look_up(BY_KIND.object, tiles), is_channel(0));
-        let bytes = _mm256_blendv_epi8(bytes, look_up(BY_KIND.state, tiles), is_channel(2));
+        let bytes = _mm256_blendv_epi8(look_up(BY_KIND.object, tiles), hues, is_hue);
+        let bytes = _mm256_blendv_epi8(bytes, look_up(BY_KIND.state, tiles), widen(store.states as u32));
         image[store.start..][..32].copy_from_slice(&cast::<_, [u8; 32]>(bytes));
     }
 }
