@@ -32,6 +32,7 @@ minibatch = 256
 epochs = 1
 sequence = 16
 learning_rate = 0.002
+warm_up = 0.0
 anneal = true
 max_grad_norm = 1.0
 dagger = 0.5

@@ -27,7 +27,9 @@ pub(super) struct Schedule {
     /// Consecutive steps that gradients flow back through. It is 1 for a network without memory.
     pub sequence: usize,
     learning_rate: f64,
-    /// Whether the learning rate falls in a straight line to 0.
+    /// The share of the run over which the learning rate rises from 0.
+    warm_up: f64,
+    /// Whether the learning rate then falls in a straight line to 0.
     anneal: bool,
     /// 0 leaves gradients as they are.
     pub max_grad_norm: f64,
@@ -47,6 +49,7 @@ impl Schedule {
         within(&key("steps"), steps, 1..=MAX_BATCH / copies)?;
         within(&key("epochs"), schedule.epochs, 1..=MAX_EPOCHS)?;
         not_negative(&key("learning_rate"), schedule.learning_rate)?;
+        within(&key("warm_up"), schedule.warm_up, 0.0..=1.0)?;
         not_negative(&key("max_grad_norm"), schedule.max_grad_norm)?;
         let batch = schedule.batch();
         if !(1..=batch).contains(&minibatch) {
@@ -85,7 +88,9 @@ impl Schedule {
 
     /// The rate of update number `step`, counting from 1.
     pub fn learning_rate(&self, step: u64) -> f64 {
-        let done = if self.anneal { (step - 1) as f64 / self.updates() as f64 } else { 0.0 };
-        self.learning_rate * (1.0 - done)
+        let (step, updates) = (step as f64, self.updates() as f64);
+        let rising = step / (self.warm_up * updates).max(1.0);
+        let falling = (updates + 1.0 - step) / ((1.0 - self.warm_up) * updates).max(1.0);
+        self.learning_rate * rising.min(if self.anneal { falling } else { 1.0 }).min(1.0)
     }
 }

@@ -45,6 +45,7 @@ type Network = Box<dyn Fn(&Tensor) -> Result<Tensor>>;
 
 /// A model and one batch of random data.
 pub(super) struct Trainer {
+    #[cfg(test)]
     pub store: Store,
     network: Network,
     optimiser: AdamW,
@@ -63,6 +64,7 @@ impl Trainer {
         let input = Tensor::from_vec(Init::Normal(1.0).values(dims, 0, "input"), dims, &Device::Cpu)?;
         let optimiser = AdamW::new(&store, AdamWSettings { weight_decay: 0.01, ..AdamWSettings::default() })?;
         Ok(Self {
+            #[cfg(test)]
             store,
             network,
             optimiser,

@@ -4,9 +4,6 @@
 //! composed form that other devices run. Tensors are `f32`, batch first and channels last. On one
 //! machine a seed decides every result, whatever the number of threads.
 
-// Agents are still to come for some layers.
-#![allow(dead_code, unused_imports)]
-
 mod activation;
 pub(crate) mod bench;
 mod cpu;
@@ -32,13 +29,14 @@ pub(crate) use init::Init;
 pub(crate) use layers::attention::{Attention, Mask};
 pub(crate) use layers::conv::{Conv2d, ConvShape};
 pub(crate) use layers::dense::{Linear, Mlp};
-pub(crate) use layers::embedding::{Bags, Embedding, EmbeddingSum, select_rows};
+pub(crate) use layers::embedding::{Bags, EmbeddingSum, select_rows};
 pub(crate) use layers::film::Film;
 pub(crate) use layers::gru::Gru;
 pub(crate) use layers::norm::LayerNorm;
-pub(crate) use layers::pool::max_pool;
 pub(crate) use layers::transformer::TransformerBlock;
-pub(crate) use loss::{cross_entropy, custom_loss, log_softmax, log_softmax_row};
+#[cfg(test)]
+use layers::{embedding::Embedding, pool::max_pool};
+pub(crate) use loss::{cross_entropy, custom_loss, log_softmax};
 pub(crate) use optimiser::{AdamW, AdamWSettings, NotFinite};
 pub(crate) use store::Store;
 

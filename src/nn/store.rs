@@ -44,6 +44,7 @@ impl Store {
         self.variables.iter().map(|(name, variable)| (name.as_str(), variable))
     }
 
+    #[cfg(test)]
     pub fn parameter_count(&self) -> usize {
         self.variables().map(|(_, variable)| variable.elem_count()).sum()
     }

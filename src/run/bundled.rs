@@ -7,4 +7,12 @@ macro_rules! bundle {
 }
 
 /// Each config's name and text, in the order that lists show them.
-pub(crate) const BUNDLED: &[(&str, &str)] = bundle!["quickstart"];
+pub(crate) const BUNDLED: &[(&str, &str)] = bundle![
+    "quickstart",
+    "ppo-doorkey-directed",
+    "ppo-snake",
+    "ppo-doorkey",
+    "imitate-gotolocal",
+    "ppo-gotolocal",
+    "ppo-memory"
+];

@@ -1,64 +1,80 @@
-//! The encoder for any observation: one layer over all of its numbers.
+//! The encoders for any observation: one layer over all of its numbers.
+
+use std::sync::Arc;
 
 use anyhow::Result;
 use candle_core::{Device, Tensor};
 
-use super::settings::Settings;
+use super::encoder::{Encoder, Made, Parts};
 use super::words::{WORD_ROWS, word_rows};
-use super::{check_first_layer, sum};
 use crate::env::{Obs, ObsField, ObsKind};
-use crate::nn::{Bags, EmbeddingSum, Init, Linear, Store};
+use crate::nn::{Bags, EmbeddingSum, Init, Linear};
 
 /// Adam moves every weight about equally, so a layer with many more numbers than this, such as an
 /// image's, would be thrown too far by each step. Its inputs are scaled down to match.
 const USUAL_NUMBERS: usize = 256;
-const SPARSE_DEVIATION: f32 = 0.1;
+/// For a layer that adds up a few dozen of its rows.
+pub(super) const SPARSE_INIT: Init = Init::Normal(0.1);
 
-#[derive(Clone)]
-pub(super) struct FlatEncoder {
-    /// Flags, categories and words are mostly zeros, so the layer adds up the rows of the others.
-    sparse: Option<(Vec<ObsField>, EmbeddingSum)>,
-    dense: Option<(Vec<ObsField>, Linear)>,
+/// For pixels and floats, and for symbols that are taken as numbers.
+pub(super) struct DenseEncoder {
+    fields: Vec<ObsField>,
+    layer: Linear,
     device: Device,
 }
 
-impl FlatEncoder {
-    pub fn new(store: &mut Store, name: &str, settings: &Settings, fields: Vec<ObsField>) -> Result<Self> {
-        let (dense, sparse): (Vec<_>, Vec<_>) = fields.into_iter().partition(|field| match field.kind {
+impl DenseEncoder {
+    pub fn make(parts: &mut Parts<'_>) -> Made {
+        let settings = parts.settings;
+        let fields = parts.take(|field| match field.kind {
             ObsKind::Pixels | ObsKind::Floats { .. } => true,
             ObsKind::Symbols { .. } => !settings.one_hot,
             ObsKind::Flags | ObsKind::Text => false,
         });
-        let (rows, numbers) = (sparse.iter().map(table_rows).sum(), length(&dense));
-        let (width, activation) = (settings.hidden[0], settings.activation());
-        check_first_layer(rows + numbers, width)?;
-        let mut encoder = Self { sparse: None, dense: None, device: store.device().clone() };
-        if rows > 0 {
-            let init = Init::Normal(SPARSE_DEVIATION);
-            let layer = EmbeddingSum::new(store, &format!("{name}.sparse"), rows, width, activation, init)?;
-            encoder.sparse = Some((sparse, layer));
-        }
-        if numbers > 0 {
-            let init = Init::Normal((numbers.min(USUAL_NUMBERS) as f32).sqrt().recip());
-            let layer = Linear::new(store, &format!("{name}.dense"), numbers, width, activation, init)?;
-            encoder.dense = Some((dense, layer));
-        }
-        Ok(encoder)
+        let inputs @ 1.. = length(&fields) else { return Ok(None) };
+        let (name, width) = (format!("{}.dense", parts.tower), parts.width_for(inputs)?);
+        let init = Init::Normal((inputs.min(USUAL_NUMBERS) as f32).sqrt().recip());
+        let layer = Linear::new(parts.store, &name, inputs, width, settings.activation(), init)?;
+        Ok(Some(Arc::new(Self { fields, layer, device: parts.store.device().clone() })))
+    }
+}
+
+impl Encoder for DenseEncoder {
+    fn forward(&self, observations: &[Obs<'_>]) -> Result<Tensor> {
+        let shape = (observations.len(), length(&self.fields));
+        self.layer.forward(&Tensor::from_vec(numbers(&self.fields, observations), shape, &self.device)?)
     }
 
-    /// `[observations, width]`, or nothing if it has no fields.
-    pub fn forward(&self, observations: &[Obs<'_>]) -> Result<Option<Tensor>> {
-        let rows = observations.len();
-        let sparse =
-            self.sparse.as_ref().map(|(fields, layer)| layer.forward(&bags(fields, observations), &[rows]));
-        let dense = self.dense.as_ref().map(|(fields, layer)| {
-            layer.forward(&Tensor::from_vec(
-                numbers(fields, observations),
-                (rows, length(fields)),
-                &self.device,
-            )?)
-        });
-        sum(sparse.transpose()?, dense.transpose()?)
+    fn row_numbers(&self) -> usize {
+        length(&self.fields)
+    }
+}
+
+/// For flags, categories and words. They are mostly zeros, so the layer adds up the rows of the ones.
+pub(super) struct SparseEncoder {
+    fields: Vec<ObsField>,
+    layer: EmbeddingSum,
+}
+
+impl SparseEncoder {
+    /// It takes all that [`DenseEncoder`] has left.
+    pub fn make(parts: &mut Parts<'_>) -> Made {
+        let fields = parts.take(|_| true);
+        let rows @ 1.. = fields.iter().map(table_rows).sum::<usize>() else { return Ok(None) };
+        let (name, width) = (format!("{}.sparse", parts.tower), parts.width_for(rows)?);
+        let layer =
+            EmbeddingSum::new(parts.store, &name, rows, width, parts.settings.activation(), SPARSE_INIT)?;
+        Ok(Some(Arc::new(Self { fields, layer })))
+    }
+}
+
+impl Encoder for SparseEncoder {
+    fn forward(&self, observations: &[Obs<'_>]) -> Result<Tensor> {
+        self.layer.forward(&bags(&self.fields, observations), &[observations.len()])
+    }
+
+    fn row_numbers(&self) -> usize {
+        length(&self.fields)
     }
 }
 
@@ -66,7 +82,7 @@ fn length(fields: &[ObsField]) -> usize {
     fields.iter().map(|field| field.range.len()).sum()
 }
 
-/// Symbol 0 has no row: the bias stands for it, and that saves a third of the work on a Minigrid view.
+/// Symbol 0 has no row: the bias stands for it, which saves much of the work on a Minigrid view.
 fn table_rows(field: &ObsField) -> usize {
     match &field.kind {
         ObsKind::Symbols { counts } => {
@@ -96,7 +112,7 @@ fn bags(fields: &[ObsField], observations: &[Obs<'_>]) -> Bags {
                     first += WORD_ROWS as u32;
                 }
                 _ => {
-                    bag.extend((first..).zip(bytes).filter(|(_, flag)| **flag != 0).map(|(row, _)| row));
+                    push_flag_rows(&mut bag, bytes, first..);
                     first += bytes.len() as u32;
                 }
             }
@@ -104,6 +120,17 @@ fn bags(fields: &[ObsField], observations: &[Obs<'_>]) -> Bags {
         bags.push(bag.drain(..));
     }
     bags
+}
+
+/// Adds the rows whose flag is set. Flags are hard to foresee, so there is no branch on them.
+pub(super) fn push_flag_rows(bag: &mut Vec<u32>, flags: &[u8], rows: impl Iterator<Item = u32>) {
+    let mut count = bag.len();
+    bag.resize(count + flags.len(), 0);
+    for (&flag, row) in flags.iter().zip(rows) {
+        bag[count] = row;
+        count += usize::from(flag != 0);
+    }
+    bag.truncate(count);
 }
 
 /// Pixels and bounded floats run from -1 to 1 before scaling. Other numbers are taken as they are.

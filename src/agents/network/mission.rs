@@ -5,22 +5,21 @@
 //! has few distinct missions and tiles, and each is worked out once.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use anyhow::Result;
 use candle_core::Tensor;
 
-use super::check_first_layer;
-use super::settings::Settings;
+use super::encoder::{Encoder, Made, Parts};
 use super::words::{WORD_ROWS, word_rows};
 use crate::env::{Obs, ObsField, ObsKind};
-use crate::nn::{Activation, Bags, EmbeddingSum, Film, Gru, Init, Linear, Store, select_rows};
+use crate::nn::{Activation, Bags, EmbeddingSum, Film, Gru, Init, Linear, select_rows};
 
 /// The most combinations of symbols that a cell can have.
 pub(super) const MAX_TILES: usize = 4096;
 
 /// The two fields that the encoder reads.
-#[derive(Clone)]
-pub(super) struct MissionFields {
+struct MissionFields {
     grid: ObsField,
     /// How many symbols each channel of a cell has.
     counts: Vec<usize>,
@@ -28,8 +27,8 @@ pub(super) struct MissionFields {
 }
 
 impl MissionFields {
-    /// Takes the first grid of symbols and the first text out of `fields`, if both are there.
-    pub fn take(fields: &mut Vec<ObsField>) -> Option<Self> {
+    /// The first grid of symbols and the first text.
+    fn find(fields: &[ObsField]) -> Option<Self> {
         let (grid, counts) = fields.iter().find_map(|field| match (&field.kind, &field.shape[..]) {
             (ObsKind::Symbols { counts }, &[_, _, channels]) => {
                 let counts: Vec<usize> = counts.iter().copied().cycle().take(channels).collect();
@@ -39,18 +38,11 @@ impl MissionFields {
             _ => None,
         })?;
         let text = fields.iter().find(|field| field.kind == ObsKind::Text)?.clone();
-        fields.retain(|field| *field != grid && *field != text);
         Some(Self { grid, counts, text })
     }
 
     fn cells(&self) -> usize {
         self.grid.range.len() / self.counts.len()
-    }
-
-    /// About the most numbers that encoding one observation makes.
-    pub fn row_numbers(&self, settings: &Settings) -> usize {
-        let (words, tiles) = (self.text.range.len() / 4, self.cells().min(16));
-        (10 * words + 5 * tiles) * settings.mission_width + self.cells() * settings.cell_features
     }
 
     fn distinct<'a>(&self, observations: &[Obs<'a>]) -> Distinct<'a> {
@@ -95,7 +87,6 @@ struct Distinct<'a> {
     cell_pairs: Vec<u32>,
 }
 
-#[derive(Clone)]
 pub(super) struct MissionEncoder {
     fields: MissionFields,
     words: EmbeddingSum,
@@ -104,17 +95,21 @@ pub(super) struct MissionEncoder {
     film: Film,
     meaning: Linear,
     places: Linear,
+    row_numbers: usize,
 }
 
 impl MissionEncoder {
-    pub fn new(store: &mut Store, name: &str, settings: &Settings, fields: MissionFields) -> Result<Self> {
-        let (width, features, outputs) = (settings.mission_width, settings.cell_features, settings.hidden[0]);
+    pub fn make(parts: &mut Parts<'_>) -> Made {
+        let Some(fields) = MissionFields::find(&parts.fields) else { return Ok(None) };
+        parts.take(|field| *field == fields.grid || *field == fields.text);
+        let (settings, tower) = (parts.settings, parts.tower);
+        let (width, features) = (settings.mission_width, settings.cell_features);
         let (symbols, inputs) = (fields.counts.iter().sum(), fields.cells() * features);
-        check_first_layer(inputs, outputs)?;
-        let name = |part: &str| format!("{name}.{part}");
+        let (outputs, store) = (parts.width_for(inputs)?, &mut *parts.store);
+        let name = |part: &str| format!("{tower}.mission.{part}");
         let by_inputs = |inputs: usize| Init::Normal((inputs as f32).sqrt().recip());
         let (plain, activation) = (Activation::None, settings.activation());
-        Ok(Self {
+        Ok(Some(Arc::new(Self {
             words: EmbeddingSum::new(store, &name("words"), WORD_ROWS, width, plain, by_inputs(2))?,
             reader: Gru::new(store, &name("reader"), width, width)?,
             tiles: EmbeddingSum::new(
@@ -128,18 +123,10 @@ impl MissionEncoder {
             film: Film::new(store, &name("film"), width, width, by_inputs(width))?,
             meaning: Linear::new(store, &name("meaning"), width, features, plain, by_inputs(width))?,
             places: Linear::new(store, &name("places"), inputs, outputs, activation, by_inputs(inputs))?,
+            // At worst each observation has a long mission and many tiles of its own.
+            row_numbers: (10 * fields.text.range.len() / 4 + 5 * fields.cells().min(16)) * width + inputs,
             fields,
-        })
-    }
-
-    /// `[observations, width]`.
-    pub fn forward(&self, observations: &[Obs<'_>]) -> Result<Tensor> {
-        let Distinct { missions, pair_missions, pair_symbols, cell_pairs } =
-            self.fields.distinct(observations);
-        let missions = select_rows(&self.read(&missions)?, &pair_missions)?;
-        let tiles = self.tiles.forward(&pair_symbols, &[pair_symbols.len()])?;
-        let meanings = self.meaning.forward(&self.film.forward(&tiles, &missions)?)?;
-        self.places.forward(&select_rows(&meanings, &cell_pairs)?.reshape((observations.len(), ()))?)
+        })))
     }
 
     /// Reads each mission word by word. An empty one reads as one blank word.
@@ -152,5 +139,20 @@ impl MissionEncoder {
             (0..longest).for_each(|_| bags.push(words.next().into_iter().flatten()));
         }
         self.reader.encode(&self.words.forward(&bags, &[missions.len(), longest])?, &lengths)
+    }
+}
+
+impl Encoder for MissionEncoder {
+    fn forward(&self, observations: &[Obs<'_>]) -> Result<Tensor> {
+        let Distinct { missions, pair_missions, pair_symbols, cell_pairs } =
+            self.fields.distinct(observations);
+        let missions = select_rows(&self.read(&missions)?, &pair_missions)?;
+        let tiles = self.tiles.forward(&pair_symbols, &[pair_symbols.len()])?;
+        let meanings = self.meaning.forward(&self.film.forward(&tiles, &missions)?)?;
+        self.places.forward(&select_rows(&meanings, &cell_pairs)?.reshape((observations.len(), ()))?)
+    }
+
+    fn row_numbers(&self) -> usize {
+        self.row_numbers
     }
 }

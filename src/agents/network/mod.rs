@@ -1,20 +1,22 @@
 //! The network of PPO and imitation: an encoder, optional memory, hidden layers, and the outputs.
 
+mod centred;
+mod encoder;
 mod flat;
 mod mission;
 mod prediction;
 mod settings;
 mod words;
 
+use std::sync::Arc;
+
 use anyhow::Result;
 use candle_core::Tensor;
 
-use self::flat::FlatEncoder;
-use self::mission::{MAX_TILES, MissionEncoder, MissionFields};
+use self::encoder::{Encoder, encoders};
 pub(super) use self::prediction::Prediction;
 pub(super) use self::settings::DEFAULTS;
-use self::settings::{Encoder, Memory, Settings};
-use super::limits::fits_in_memory;
+use self::settings::{Memory, Settings};
 use crate::env::{Obs, ObsSpace, Spec};
 use crate::error::usage;
 use crate::nn::{Activation, Gru, Init, Linear, Mlp, Store, inference};
@@ -119,9 +121,7 @@ impl Network {
 
 #[derive(Clone)]
 struct Tower {
-    mission: Option<MissionEncoder>,
-    /// For the fields that the mission encoder leaves.
-    flat: FlatEncoder,
+    encoders: Vec<Arc<dyn Encoder>>,
     /// The core, and the layer that reads it.
     memory: Option<(Gru, Linear)>,
     layers: Mlp,
@@ -136,21 +136,11 @@ impl Tower {
         space: &ObsSpace,
         outputs: usize,
     ) -> Result<Self> {
+        let encoders = encoders(store, name, settings, space)?;
+        let widths =
+            encoders.iter().map(|encoder| encoder.row_numbers()).chain(settings.hidden.iter().copied());
+        let mut row_numbers = widths.sum();
         let name = |part: &str| format!("{name}.{part}");
-        let mut fields = settings.fields(space)?;
-        let taken = (settings.encoder != Encoder::Flat).then(|| MissionFields::take(&mut fields)).flatten();
-        if settings.encoder == Encoder::Mission && taken.is_none() {
-            return Err(usage!(
-                "`network.encoder = \"mission\"` needs an observation with a text and a grid of symbols \
-                 (up to {MAX_TILES} kinds of cell); choose `auto` or `flat`"
-            ));
-        }
-        let mut row_numbers = fields.iter().map(|field| field.range.len()).sum::<usize>()
-            + taken.as_ref().map_or(0, |taken| taken.row_numbers(settings))
-            + settings.hidden.iter().sum::<usize>();
-        let mission =
-            taken.map(|taken| MissionEncoder::new(store, &name("mission"), settings, taken)).transpose()?;
-        let flat = FlatEncoder::new(store, &name("flat"), settings, fields)?;
         let memory = match settings.memory {
             Memory::None => None,
             Memory::Gru => {
@@ -173,25 +163,13 @@ impl Tower {
         // Small outputs make the first policy uniform.
         let sizes = [&settings.hidden[..], &[outputs]].concat();
         let layers = Mlp::new(store, &name("layers"), &sizes, settings.activation(), Init::Orthogonal(0.01))?;
-        Ok(Self { mission, flat, memory, layers, row_numbers })
+        Ok(Self { encoders, memory, layers, row_numbers })
     }
 
     fn encode(&self, observations: &[Obs<'_>]) -> Result<Tensor> {
-        let mission = self.mission.as_ref().map(|encoder| encoder.forward(observations)).transpose()?;
-        sum(mission, self.flat.forward(observations)?)?.ok_or_else(|| usage!("the observation holds nothing"))
+        let parts = self.encoders.iter().map(|encoder| encoder.forward(observations));
+        parts
+            .reduce(|total, part| Ok((total? + part?)?))
+            .ok_or_else(|| usage!("the observation holds nothing"))?
     }
-}
-
-/// The sum of those that are there.
-fn sum(a: Option<Tensor>, b: Option<Tensor>) -> Result<Option<Tensor>> {
-    match (a, b) {
-        (Some(a), Some(b)) => Ok(Some((a + b)?)),
-        (a, b) => Ok(a.or(b)),
-    }
-}
-
-/// Each weight comes with a gradient and the optimiser's two moments.
-fn check_first_layer(inputs: usize, width: usize) -> Result<()> {
-    let advice = "lower `network.hidden` or choose a smaller observation";
-    fits_in_memory("the network's first layer", inputs, 4 * size_of::<f32>() * width, advice)
 }

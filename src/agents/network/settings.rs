@@ -27,7 +27,7 @@ cell_features = 8
 
 #[derive(Deserialize)]
 pub(in crate::agents) struct Settings {
-    pub(super) encoder: Encoder,
+    pub(super) encoder: EncoderKind,
     /// The observation's fields that the network sees: `all`, or names with commas between.
     fields: String,
     /// Whether the flat encoder takes symbols as categories, or as numbers.
@@ -45,10 +45,11 @@ pub(in crate::agents) struct Settings {
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(super) enum Encoder {
-    /// `Mission` where the observation allows it.
+pub(super) enum EncoderKind {
+    /// `Mission` or `Centred` where the observation suits one, or else `Flat`.
     Auto,
     Flat,
+    Centred,
     Mission,
 }
 

@@ -34,6 +34,7 @@ minibatch = 512
 epochs = 3
 sequence = 16
 learning_rate = 0.001
+warm_up = 0.0
 anneal = true
 max_grad_norm = 0.5
 gamma = 0.99

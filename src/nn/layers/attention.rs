@@ -49,6 +49,7 @@ impl Attention {
     }
 
     /// `x`, `[batch, queries, width]`, attends to `context`, `[batch, keys, context]`, which may be `x`.
+    #[cfg_attr(not(test), expect(dead_code, reason = "only tests call it"))]
     pub fn forward(&self, x: &Tensor, context: &Tensor, mask: Mask<'_>) -> Result<Tensor> {
         self.output.forward(&self.gather(x, context, mask)?)
     }

@@ -36,11 +36,6 @@ impl Bags {
         self.ends.push(self.indices.len());
     }
 
-    pub fn clear(&mut self) {
-        self.indices.clear();
-        self.ends.clear();
-    }
-
     pub fn len(&self) -> usize {
         self.ends.len()
     }
@@ -57,6 +52,7 @@ pub(crate) struct Embedding {
     table: Tensor,
 }
 
+#[cfg_attr(not(test), expect(dead_code, reason = "only tests call it"))]
 impl Embedding {
     pub fn new(store: &mut Store, name: &str, rows: usize, width: usize, init: Init) -> Result<Self> {
         Ok(Self { table: store.add(&format!("{name}.weight"), &[rows, width], init)? })

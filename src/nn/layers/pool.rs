@@ -11,6 +11,7 @@ use crate::nn::fused::{Fused, Pass, apply};
 
 /// From `[batch, .., channels]` to each channel's largest value, `[batch, channels]`.
 /// Of equal values, the first gets the gradient.
+#[cfg_attr(not(test), expect(dead_code, reason = "only tests call it"))]
 pub(crate) fn max_pool(x: &Tensor) -> Result<Tensor> {
     let [batch, positions, channels] = feature_map("max-pooling", x)?;
     apply(MaxPool { batch, positions, channels }, &[x], (batch, channels))

@@ -6,3 +6,5 @@ mod mission;
 mod verifier;
 
 pub(super) use levels::{entries, replacement};
+#[cfg(test)]
+pub(super) use verifier::Verifier;

@@ -19,11 +19,12 @@ pub(crate) struct Verifier {
     /// Which clauses of the present stage are done.
     done: [bool; 2],
     instruction: Instruction,
+    room_size: usize,
 }
 
 impl Verifier {
-    pub(super) fn new(instruction: Instruction) -> Self {
-        let mut verifier = Self { instruction, ..Self::default() };
+    pub(super) fn new(instruction: Instruction, room_size: usize) -> Self {
+        let mut verifier = Self { instruction, room_size, ..Self::default() };
         verifier.watch();
         verifier
     }
@@ -128,6 +129,7 @@ impl Task for Verifier {
 
     fn orders(&self, _: &World) -> Orders {
         let mut orders = Orders::default();
+        orders.room_size = Some(self.room_size);
         for (stage, clauses) in self.instruction.stages.iter().enumerate() {
             for (clause, done) in clauses.iter().zip(self.done) {
                 let job = clause.job(&mut orders);

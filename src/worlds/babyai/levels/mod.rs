@@ -35,7 +35,7 @@ fn level<I: Into<Instruction>>(
         let instruction = recipe(&mut rooms)?.into();
         Rejected::unless(!instruction.clauses().any(|clause| is_done_already(clause, &rooms)))?;
         instruction.write(mission);
-        Ok(Verifier::new(instruction))
+        Ok(Verifier::new(instruction, maze.room_size as usize))
     })
 }
 

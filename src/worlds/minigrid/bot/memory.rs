@@ -3,7 +3,7 @@
 use arrayvec::ArrayVec;
 
 use super::orders::{Orders, Roles};
-use super::plane::{Cell, Lines, Plane, Pose, Weave};
+use super::plane::{Cell, Lines, Plane, Pose, SIDE, Weave};
 use crate::worlds::minigrid::grid::{Dir, Pos};
 use crate::worlds::minigrid::sight::{Sight, View};
 use crate::worlds::minigrid::tile::{Kind, Kinds, Tile};
@@ -37,13 +37,19 @@ pub(super) struct Memory {
     /// Where there are items, doors and goals, in no order that may matter.
     objects: Vec<Cell>,
     /// The lines along which a stretch of wall has been seen. Walls tend to go on.
+    seen_walls: Lines,
+    /// Those, and the lines where a lattice of rooms must have walls.
     pub(super) walls: Lines,
+    /// The lines on which floor has been seen.
+    floors: Lines,
     pub(super) start: Pose,
     pub(super) pose: Pose,
     pub(super) held: Spot,
     /// Where the object of the mission's first name was found.
     pub(super) first_found: Option<Cell>,
     pub(super) boxes_hold_keys: bool,
+    /// 0 where the level is no lattice.
+    room_size: usize,
     is_blank: bool,
 }
 
@@ -60,11 +66,14 @@ impl Memory {
             ground: Plane::EMPTY,
             objects,
             walls: Lines::default(),
+            seen_walls: Lines::default(),
+            floors: Lines::default(),
             start: Pose::default(),
             pose: Pose::default(),
             held: Spot::EMPTY,
             first_found: None,
             boxes_hold_keys: false,
+            room_size: 0,
             is_blank: true,
         }
     }
@@ -90,7 +99,7 @@ impl Memory {
         self.pose = Pose { cell, dir: world.dir };
         let is_first_look = std::mem::take(&mut self.is_blank);
         if is_first_look {
-            self.start = self.pose;
+            (self.start, self.room_size) = (self.pose, orders.room_size.unwrap_or(0));
             self.held = Spot { tile: world.held.tile, roles: self.roles(world.held.tile, cell, orders) };
         } else if orders.items_wander {
             while let Some((cell, _)) = { self.objects().find(|(_, spot)| spot.tile.is_item()) } {
@@ -110,6 +119,11 @@ impl Memory {
             }
         } else if is_first_look || orders.items_wander {
             world.grid.area().cells().for_each(see);
+        }
+        self.walls = self.seen_walls;
+        if let Some(size) = orders.room_size {
+            self.walls.rows |= implied_walls(self.walls.rows, self.floors.rows, size - 1);
+            self.walls.columns |= implied_walls(self.walls.columns, self.floors.columns, size - 1);
         }
         // Only now are the walls known that tell which room an object is in.
         for index in known..self.objects.len() {
@@ -147,8 +161,11 @@ impl Memory {
                 })
             };
             let (across, down) = (continues([Dir::East, Dir::West]), continues([Dir::North, Dir::South]));
-            self.walls.rows |= u64::from(across) << cell.y();
-            self.walls.columns |= u64::from(down) << cell.x();
+            self.seen_walls.rows |= u64::from(across) << cell.y();
+            self.seen_walls.columns |= u64::from(down) << cell.x();
+        } else {
+            self.floors.rows |= 1 << cell.y();
+            self.floors.columns |= 1 << cell.x();
         }
         true
     }
@@ -174,11 +191,28 @@ impl Memory {
         fitting.fold(0, |roles, (role, _)| roles | role)
     }
 
-    /// The rows and columns of one side of the first room, walls included, as far as they are known.
-    /// Another room can be seen only through a door, which shows the wall between the two.
+    /// The rows and columns of the first room, walls included, as far as they are known. Another room
+    /// can be seen only through a door, which shows the wall between the two.
+    pub(super) fn first_room(&self) -> Lines {
+        let start = self.start.cell;
+        let extent = |walls: u64, floors: u64, middle| {
+            let room = between(walls, middle);
+            if walls != 0 || self.room_size == 0 {
+                return room;
+            }
+            // With no wall in sight, the room can still be only so much wider than the floor that has been seen.
+            (floors.count_ones() as usize..self.room_size - 1)
+                .fold(floors, |lines, _| lines | lines << 1 | lines >> 1)
+        };
+        Lines {
+            rows: extent(self.walls.rows, self.floors.rows, start.y()),
+            columns: extent(self.walls.columns, self.floors.columns, start.x()),
+        }
+    }
+
     pub(super) fn side_of_first_room(&self, side: i32) -> Lines {
         let (x, y) = (self.start.cell.x(), self.start.cell.y());
-        let (mut columns, mut rows) = (between(self.walls.columns, x), between(self.walls.rows, y));
+        let Lines { mut rows, mut columns } = self.first_room();
         match self.start.dir.turned(side) {
             Dir::East => columns &= u64::MAX << (x + 1),
             Dir::South => rows &= u64::MAX << (y + 1),
@@ -186,6 +220,23 @@ impl Memory {
             Dir::North => rows &= (1 << y) - 1,
         }
         Lines { rows, columns }
+    }
+
+    /// Whether nothing has been seen beyond the first room.
+    pub(super) fn knows_one_room(&self) -> bool {
+        self.floors.intersection(self.first_room()) == self.floors
+    }
+
+    /// In a lattice, a wall has one door at most. These are the cells of the walls that have theirs.
+    pub(super) fn walls_with_a_door(&self) -> impl Iterator<Item = Cell> {
+        let is_plain_wall = |cell: &Cell| {
+            (self.walls.on_either(cell.y()) & !self.walls.on_both(cell.y())) >> cell.x() & 1 != 0
+        };
+        let doors = self.objects().filter(|(_, spot)| spot.tile.is_door());
+        doors.flat_map(|(door, _)| Dir::ALL.map(|dir| (door, dir))).flat_map(move |(door, dir)| {
+            let along = std::iter::successors(Some(door.towards(dir)), move |cell| Some(cell.towards(dir)));
+            along.take(self.room_size.saturating_sub(3)).take_while(is_plain_wall)
+        })
     }
 
     /// The further from the start of two items that look alike.
@@ -198,6 +249,16 @@ impl Memory {
             .map(|(cell, _)| *cell)
             .max_by_key(|cell| cell.offset_from(self.start.cell).along(self.start.dir))
     }
+}
+
+/// Where walls that come every `pitch` lines must be, given the lines with wall and those with floor.
+fn implied_walls(walls: u64, floors: u64, pitch: usize) -> u64 {
+    let anchor = match (walls, floors.count_ones() as usize) {
+        (0, width) if width + 1 < pitch => return 0,
+        (0, _) => floors.trailing_zeros() - 1,
+        _ => walls.trailing_zeros(),
+    };
+    (anchor as usize % pitch..SIDE).step_by(pitch).fold(0, |lines, line| lines | 1 << line) & !floors
 }
 
 /// The bits from the nearest of `walls` below `middle` to the nearest above it.

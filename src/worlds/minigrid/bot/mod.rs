@@ -12,6 +12,8 @@ mod scene;
 mod search;
 mod strategy;
 mod survey;
+#[cfg(test)]
+mod tests;
 
 use std::any::Any;
 use std::marker::PhantomData;

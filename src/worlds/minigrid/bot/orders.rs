@@ -84,6 +84,8 @@ pub(crate) struct Orders {
     pub(super) names: ArrayVec<Name, { Roles::BITS as usize }>,
     /// Any of these would be progress now.
     pub(crate) jobs: ArrayVec<Job, 2>,
+    /// The side of every room with its walls, where the level is a lattice of equal rooms.
+    pub(crate) room_size: Option<usize>,
     /// Toggle nothing but what a job says to.
     pub(crate) spare_doors: bool,
     /// Pick up and drop nothing but what a job says to.

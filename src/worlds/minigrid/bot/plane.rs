@@ -23,7 +23,7 @@ impl Cell {
     }
 
     #[inline]
-    fn new(x: usize, y: usize) -> Self {
+    pub(super) fn new(x: usize, y: usize) -> Self {
         Self((y * SIDE + x) as u16)
     }
 
@@ -79,10 +79,27 @@ impl Pose {
         Self { cell: self.front(), ..self }
     }
 
+    /// The steps to face `cell` on an open floor.
+    #[inline]
+    pub(super) fn steps_to_face(self, cell: Cell) -> i32 {
+        let offset = cell.offset_from(self.cell);
+        let (ahead, aside) = (offset.along(self.dir), offset.along(self.dir.turned(1)));
+        ahead.abs() + aside.abs() - 1 + if ahead < 0 { 2 } else { i32::from(aside != 0) }
+    }
+
     #[inline]
     pub(super) fn turned(self, quarters: i32) -> Self {
         Self { dir: self.dir.turned(quarters), ..self }
     }
+}
+
+/// The places of the bits that are set.
+pub(super) fn bits(mut word: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (word != 0).then(|| word.trailing_zeros() as usize);
+        word &= word.wrapping_sub(1);
+        lowest
+    })
 }
 
 /// A set of cells, with a word for each row.
@@ -122,14 +139,7 @@ impl Plane {
     }
 
     pub(super) fn cells(self) -> impl Iterator<Item = Cell> {
-        (0..SIDE).flat_map(move |y| {
-            let mut rest = self.0[y];
-            std::iter::from_fn(move || {
-                let lowest = (rest != 0).then(|| Cell::new(rest.trailing_zeros() as usize, y));
-                rest &= rest.wrapping_sub(1);
-                lowest
-            })
-        })
+        (0..SIDE).flat_map(move |y| bits(self.0[y]).map(move |x| Cell::new(x, y)))
     }
 
     /// With every neighbour of its cells, except in the map's first and last rows.
@@ -223,6 +233,14 @@ impl Lines {
 
     pub(super) fn transposed(self) -> Self {
         Self { rows: self.columns, columns: self.rows }
+    }
+
+    pub(super) fn union(self, other: Self) -> Self {
+        Self { rows: self.rows | other.rows, columns: self.columns | other.columns }
+    }
+
+    pub(super) fn intersection(self, other: Self) -> Self {
+        Self { rows: self.rows & other.rows, columns: self.columns & other.columns }
     }
 
     /// The cells of row `y` that lie on any of the lines.

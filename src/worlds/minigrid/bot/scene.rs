@@ -3,8 +3,7 @@
 use arrayvec::ArrayVec;
 
 use super::memory::{Memory, Spot};
-use super::plane::Cell;
-use crate::worlds::minigrid::tile::Tile;
+use super::plane::{Cell, Plane};
 
 /// The most cells that one plan may change.
 const MAX_EDITS: usize = 12;
@@ -15,8 +14,8 @@ const MAX_EDITS: usize = 12;
 pub(super) enum Grain {
     /// By what is held, and what has been unlocked or unboxed.
     Hands,
-    /// Also by which items have been moved, but not by where to.
-    Moved,
+    /// Also by which doorsteps, and which cells that now hold items, are free.
+    Gaps,
     Exact,
 }
 
@@ -48,19 +47,17 @@ impl Scene {
         &self,
         memory: &Memory,
         grain: Grain,
+        doorsteps: &Plane,
         cell: Cell,
         spot: Spot,
         held: Spot,
     ) -> Option<Self> {
         let (before, mut next) = (self.spot(memory, cell), Self { held, ..self.clone() });
         let is_toggle = held == self.held;
-        match grain {
-            Grain::Exact => next.history ^= hash(cell, before) ^ hash(cell, spot),
-            Grain::Moved if held.tile != Tile::EMPTY && !self.has_changed(cell) => {
-                next.history ^= hash(cell, before)
-            }
-            _ if is_toggle => next.history ^= hash(cell, before),
-            _ => {}
+        if is_toggle || grain == Grain::Exact {
+            next.history ^= hash(cell, before) ^ hash(cell, spot);
+        } else if grain == Grain::Gaps && (memory.spot(cell).tile.is_item() || doorsteps.has(cell)) {
+            next.history ^= hash(cell, Spot::EMPTY);
         }
         next.edits.retain(|edit| edit.0 != cell);
         next.edits.try_push((cell, spot)).ok()?;

@@ -1,6 +1,6 @@
 //! A bounded breadth-first search through the agent's own actions.
 //!
-//! Moves are tried in the order forward, left, right, so ties never depend on the compass.
+//! Moves are tried in the order forward, right, left, so ties never depend on the compass.
 
 use std::collections::HashMap;
 
@@ -11,11 +11,13 @@ use crate::worlds::minigrid::tile::{Kind, Tile};
 use crate::worlds::minigrid::world::Action;
 
 /// The budget of one search.
-const MAX_NODES: usize = 1 << 17;
-const MAX_SCENES: usize = 1 << 14;
-const MAX_LAYERS: usize = 1 << 11;
+const MAX_NODES: usize = 1 << 19;
+const MAX_SCENES: usize = 1 << 16;
+const MAX_LAYERS: usize = 1 << 13;
 /// Longer plans are carried out in parts.
 const MAX_PLAN: usize = 512;
+/// The steps added for dropping something in front of a door.
+const DOORSTEP_DELAY: u8 = 3;
 
 /// One action of a plan, with what the agent should find before it.
 #[derive(Clone, Copy, Debug)]
@@ -36,8 +38,12 @@ pub(super) struct Freedom<'a> {
     pub(super) doorsteps: &'a Plane,
     /// The items that may be picked up.
     pub(super) movable: &'a Plane,
+    /// Those of them that the mission needs.
+    pub(super) useful: &'a Plane,
     /// The boxes that may be opened to get them out of the way.
     pub(super) breakable: &'a Plane,
+    /// The steps added for handling an item that the mission does not need.
+    pub(super) reluctance: u8,
     pub(super) may_drop: bool,
     pub(super) may_toggle: bool,
     pub(super) grain: Grain,
@@ -50,6 +56,9 @@ pub(super) struct Moment<'a> {
     pub(super) pose: Pose,
     pub(super) held: Spot,
     pub(super) ahead: Spot,
+    /// The cost so far, and that of the best plan yet.
+    pub(super) steps: f32,
+    pub(super) to_beat: f32,
 }
 
 impl Moment<'_> {
@@ -144,7 +153,8 @@ impl Search {
             if node.delay > 0 {
                 self.push(Node { delay: node.delay - 1, ..node });
             } else {
-                let moment = self.moment(memory, freedom, node);
+                let moment =
+                    Moment { steps: depth, to_beat: best_cost, ..self.moment(memory, freedom, node) };
                 if let Some(end) = ending(&moment).filter(|end| depth + end.cost < best_cost) {
                     (best, best_cost) = (Some((node, end)), depth + end.cost);
                 }
@@ -183,7 +193,7 @@ impl Search {
         if ahead.tile == Tile::UNSEEN && freedom.fringe.has(front) {
             ahead = Spot::EMPTY;
         }
-        Moment { memory, scene, pose: node.pose, held: scene.held, ahead }
+        Moment { memory, scene, pose: node.pose, held: scene.held, ahead, steps: 0.0, to_beat: f32::INFINITY }
     }
 
     #[inline]
@@ -208,28 +218,36 @@ impl Search {
         if (tile == Tile::EMPTY || tile.is(Kind::OpenDoor) || opens) && !freedom.forbidden.has(front) {
             self.push(Node { pose: pose.advanced(), action: Action::Forward, delay: opens.into(), ..from });
         }
-        self.push(Node { pose: pose.turned(-1), action: Action::Left, ..from });
         self.push(Node { pose: pose.turned(1), action: Action::Right, ..from });
+        self.push(Node { pose: pose.turned(-1), action: Action::Left, ..from });
 
         let handle = |search: &mut Self, action, delay, spot, held| {
-            let scene =
-                search.scenes[usize::from(from.scene)].changed(memory, freedom.grain, front, spot, held);
+            let scene = search.scenes[usize::from(from.scene)].changed(
+                memory,
+                freedom.grain,
+                freedom.doorsteps,
+                front,
+                spot,
+                held,
+            );
             let branched = scene.and_then(|scene| search.branch(Node { action, delay, ..from }, scene));
             search.is_cut_short |= branched.is_none();
         };
         if tile == Tile::EMPTY {
             if held != Spot::EMPTY && freedom.may_drop {
-                let delay = if freedom.doorsteps.has(front) { 3 } else { 0 };
+                let delay = if freedom.doorsteps.has(front) { DOORSTEP_DELAY } else { 0 };
                 handle(self, Action::Drop, delay, held, Spot::EMPTY);
             }
         } else if tile.is_item() {
             let is_movable =
                 freedom.movable.has(front) || self.scenes[usize::from(from.scene)].has_changed(front);
             if held == Spot::EMPTY && is_movable {
-                handle(self, Action::Pickup, u8::from(ahead.roles == 0), Spot::EMPTY, ahead);
+                let is_needed = freedom.useful.has(front) || ahead.roles != 0;
+                let delay = if is_needed { 0 } else { freedom.reluctance };
+                handle(self, Action::Pickup, delay, Spot::EMPTY, ahead);
             }
             if freedom.breakable.has(front) && ahead == memory.spot(front) {
-                handle(self, Action::Toggle, 1, Spot::EMPTY, held);
+                handle(self, Action::Toggle, freedom.reluctance, Spot::EMPTY, held);
             }
         } else if tile.is(Kind::LockedDoor) && held.tile == tile.as_kind(Kind::Key) && freedom.may_toggle {
             handle(self, Action::Toggle, 0, Spot { tile: tile.as_kind(Kind::OpenDoor), ..ahead }, held);

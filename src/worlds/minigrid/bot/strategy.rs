@@ -3,8 +3,8 @@
 use arrayvec::ArrayVec;
 
 use super::memory::{Memory, Spot};
-use super::orders::{Job, Orders, Roles};
-use super::outlook::Outlook;
+use super::orders::{Job, Name, Orders, Roles};
+use super::outlook::{Outlook, Quarry};
 use super::plane::{Cell, Lines, Plane};
 use super::scene::Grain;
 use super::search::{Ending, Failure, Freedom, Moment, Search};
@@ -19,6 +19,10 @@ const NOT_FOUND: GaveUp = GaveUp("the mission's object is nowhere to be found");
 const NO_KEY: GaveUp = GaveUp("a door is locked and its key is nowhere to be found");
 const BLOCKED: GaveUp = GaveUp("the way is blocked");
 const OVER_BUDGET: GaveUp = GaveUp("the planning budget ran out");
+
+/// The most steps worth taking, while exploring, to open a box or pick up a key that may be needed.
+const BOX_DETOUR: f32 = 10.0;
+const KEY_DETOUR: f32 = 12.0;
 
 /// What a plan is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,10 +54,10 @@ impl<'a> Strategy<'a> {
         let lacks_key = self.survey.locks & !self.survey.keys != 0;
         if self.do_job() {
             Ok(Errand::Job)
-        } else if may_fetch && (self.fetch_cargo() || self.fetch_key()) {
+        } else if may_fetch && self.fetch_cargo() {
             Ok(Errand::Fetch)
-        } else if (lacks_key && self.memory.boxes_hold_keys && self.open_box(10.0))
-            || self.explore(sight, missing)
+        } else if (lacks_key && self.memory.boxes_hold_keys && self.open_box(BOX_DETOUR))
+            || self.explore(sight, missing, may_fetch)
             || (lacks_key && self.open_box(f32::INFINITY))
         {
             Ok(Errand::Explore)
@@ -74,16 +78,21 @@ impl<'a> Strategy<'a> {
         };
         let is_ready = |(job, place): &(Job, Option<Cell>)| match job {
             Job::Announce(_) | Job::Match => place.is_some(),
+            Job::Open(door) => door & self.survey.openable != 0,
             _ => job.roles() & !self.survey.found == 0,
         };
         let ready: ArrayVec<_, 2> =
             self.orders.jobs.iter().map(|job| (*job, place(*job))).filter(is_ready).collect();
         let (cargo, roles) =
             ready.iter().fold((0, 0), |(cargo, roles), (job, _)| (cargo | job.cargo(), roles | job.roles()));
+        let ending = |moment: &Moment| ready.iter().find_map(|(job, place)| finish(*job, *place, moment));
+        // In one crowded room, going through an item can be much shorter than going round it.
+        let may_cut_through =
+            self.memory.knows_one_room() && ready.iter().all(|(job, _)| matches!(job, Job::Face(_)));
+        let items = self.survey.items;
         !ready.is_empty()
-            && self.by_any_means(cargo, roles, &|moment| {
-                ready.iter().find_map(|(job, place)| finish(*job, *place, moment))
-            })
+            && ((may_cut_through && self.attempt(&items, Grain::Hands, f32::INFINITY, &ending).is_some())
+                || self.by_any_means(cargo, roles, &ending))
     }
 
     /// Carrying an object while looking for its place saves coming back for it.
@@ -107,7 +116,7 @@ impl<'a> Strategy<'a> {
             && !self.orders.spare_items
             && !is_key_among(wanted, held)
             && self.orders.jobs.iter().all(|job| !held.plays(job.cargo()))
-            && self.attempt(&self.survey.useful(0), Grain::Hands, 12.0, &take).is_some()
+            && self.attempt(&self.survey.useful(0), Grain::Hands, KEY_DETOUR, &take).is_some()
     }
 
     fn open_box(&mut self, limit: f32) -> bool {
@@ -124,25 +133,30 @@ impl<'a> Strategy<'a> {
             }
     }
 
-    fn explore(&mut self, sight: Sight, missing: Roles) -> bool {
-        if (self.survey.reach.grown() & !self.memory.seen.rows).is_empty() {
-            return false;
-        }
-        let outlook = Outlook::new(self.memory, sight, self.orders, missing);
-        self.explore_with(outlook) || (outlook.focus != Lines::ALL && self.explore_with(outlook.unfocused()))
-    }
-
-    fn explore_with(&mut self, outlook: Outlook) -> bool {
+    /// Looks first where the `missing` objects are likeliest, and in the end everywhere.
+    fn explore(&mut self, sight: Sight, missing: Roles, may_fetch: bool) -> bool {
+        let memory = self.memory;
+        let names = || self.orders.named(missing).map(|(_, name)| name);
+        let sides = names().map(|name| name.side.map_or(Lines::ALL, |side| memory.side_of_first_room(side)));
+        let quarry = Quarry {
+            items: missing == 0 || !names().all(Name::is_door),
+            doors: names().any(Name::is_door),
+            within: sides.reduce(Lines::union).unwrap_or(Lines::ALL),
+        };
+        let nearby = Quarry { within: quarry.within.intersection(memory.first_room()), ..quarry };
+        let keys = Quarry { items: true, doors: false, within: Lines::ALL };
         let may_toggle = !self.orders.spare_doors;
-        self.by_any_means(0, 0, &|moment| {
-            let as_it_is = outlook.worth(moment.pose, moment.ahead.tile.is(Kind::OpenDoor));
-            let opened = || {
-                let worth =
-                    (may_toggle && moment.can_open_door()).then(|| outlook.worth(moment.pose, true))??;
-                Some(Ending { action: Some(Action::Toggle), cost: outlook.best - worth + outlook.door_cost })
-            };
-            as_it_is.map(|worth| Ending { action: None, cost: outlook.best - worth }).or_else(opened)
-        })
+        let border = self.survey.reach.grown();
+        let look_for = |this: &mut Self, quarry, may_toggle| {
+            let outlook = Outlook::new(memory, sight, quarry, may_toggle);
+            !(outlook.wanted() & border).is_empty()
+                && this.by_any_means(0, 0, &|moment| outlook.ending(moment))
+        };
+        (memory.knows_one_room() && look_for(self, Some(nearby), false))
+            || (may_fetch && self.fetch_key())
+            || look_for(self, Some(quarry), may_toggle)
+            || (quarry != keys && look_for(self, Some(keys), may_toggle))
+            || look_for(self, None, may_toggle)
     }
 
     /// Searches ever more widely until there is a plan. Most need no item moved out of the way.
@@ -153,15 +167,13 @@ impl<'a> Strategy<'a> {
         ending: &impl Fn(&Moment) -> Option<Ending>,
     ) -> bool {
         let useful = self.survey.useful(cargo);
-        if self.orders.spare_items {
-            return self.attempt(&useful, Grain::Hands, f32::INFINITY, ending).is_some();
-        }
+
         let usual = useful | (self.survey.items & self.survey.doorsteps);
         if self.attempt(&usual, Grain::Hands, f32::INFINITY, ending).is_some() {
             return true;
         }
         let blockers = usual | self.survey.in_the_way(targets);
-        [(blockers, Grain::Moved), (blockers, Grain::Hands), (self.survey.items, Grain::Exact)]
+        [(blockers, Grain::Gaps), (blockers, Grain::Hands), (self.survey.items, Grain::Exact)]
             .iter()
             .any(|(movable, grain)| self.attempt(movable, *grain, f32::INFINITY, ending).is_some())
     }
@@ -176,15 +188,25 @@ impl<'a> Strategy<'a> {
         let (orders, survey, held) = (self.orders, &self.survey, self.memory.held);
         let may_toggle = !orders.spare_doors;
         let breakable = if may_toggle { *movable & survey.spare_boxes } else { Plane::EMPTY };
+        let cargo = orders.jobs.iter().fold(0, |cargo, job| cargo | job.cargo());
+        let movable = &if orders.spare_items { *movable & survey.useful(cargo) } else { *movable };
         let must_retake =
             orders.jobs.iter().any(|job| !matches!(job, Job::Put { .. }) && held.plays(job.roles()));
+        // The more items a search may move, the likelier that one ends up in the way.
+        let reluctance = match grain {
+            Grain::Hands if *movable == survey.items && self.memory.knows_one_room() => 5,
+            Grain::Hands => 1,
+            Grain::Gaps | Grain::Exact => 6,
+        };
         let freedom = Freedom {
             fringe: &survey.fringe,
             forbidden: &survey.forbidden,
             doorsteps: &survey.doorsteps,
             movable,
             breakable: &breakable,
-            may_drop: must_retake || !movable.is_empty(),
+            useful: &survey.useful(cargo),
+            reluctance,
+            may_drop: !orders.spare_items && (must_retake || !movable.is_empty()),
             may_toggle,
             grain,
         };

@@ -29,6 +29,8 @@ pub(super) struct Survey<'a> {
     pub(super) reach: Plane,
     /// The objects that are held or within that reach.
     pub(super) found: Roles,
+    /// Those of them that are not doors with a missing key.
+    pub(super) openable: Roles,
     /// The colours of the locked doors seen.
     pub(super) locks: Hues,
     /// The colours of the keys that are held or within reach.
@@ -47,6 +49,7 @@ impl<'a> Survey<'a> {
             spare_boxes: Plane::EMPTY,
             reach: Plane::EMPTY,
             found: memory.held.roles,
+            openable: 0,
             locks: 0,
             keys: if memory.held.tile.is(Kind::Key) { hue_of(memory.held) } else { 0 },
         };
@@ -72,7 +75,8 @@ impl<'a> Survey<'a> {
         loop {
             let keys = self.keys;
             self.reach = self.joined(|spot| spot.tile.is(Kind::LockedDoor) && keys & hue_of(spot) == 0);
-            for (_, spot) in self.memory.objects().filter(|(cell, _)| self.reach.touches(*cell)) {
+            for (cell, spot) in self.memory.objects().filter(|(cell, _)| self.reach.touches(*cell)) {
+                self.openable |= if self.reach.has(cell) { spot.roles } else { 0 };
                 self.found |= spot.roles;
                 self.keys |= if spot.tile.is(Kind::Key) { hue_of(spot) } else { 0 };
             }
@@ -103,7 +107,8 @@ impl<'a> Survey<'a> {
         let free = self.joined(|spot| spot.tile.is_item() || spot.tile.is(Kind::LockedDoor));
         let matters = |cell: Cell| {
             let spot = self.memory.spot(cell);
-            spot.plays(anchor) || !(free.has(cell) || spot.tile == Tile::WALL)
+            let is_at_hand = if spot.tile.is_item() { free.touches(cell) } else { free.has(cell) };
+            spot.plays(anchor) || !(is_at_hand || spot.tile == Tile::WALL)
         };
         let mut blockers = Plane::EMPTY;
         self.items.cells().for_each(|cell| blockers.set(cell, cell.neighbours().into_iter().any(matters)));

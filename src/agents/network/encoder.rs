@@ -1,0 +1,72 @@
+//! The first hidden layer. Each encoder takes the fields that suit it, and their outputs are added.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use candle_core::Tensor;
+
+use super::centred::CentredEncoder;
+use super::flat::{DenseEncoder, SparseEncoder};
+use super::mission::{MAX_TILES, MissionEncoder};
+use super::settings::{EncoderKind, Settings};
+use crate::agents::limits::fits_in_memory;
+use crate::env::{Obs, ObsField, ObsSpace};
+use crate::error::usage;
+use crate::nn::Store;
+
+pub(super) trait Encoder: Send + Sync {
+    /// `[observations, hidden[0]]`, after the activation.
+    fn forward(&self, observations: &[Obs<'_>]) -> Result<Tensor>;
+
+    /// About the most numbers that it makes of one observation on the way.
+    fn row_numbers(&self) -> usize;
+}
+
+/// What an encoder is made from. It removes the fields that it reads, and is `None` if it finds none.
+pub(super) struct Parts<'a> {
+    pub store: &'a mut Store,
+    pub tower: &'a str,
+    pub settings: &'a Settings,
+    pub fields: Vec<ObsField>,
+}
+
+pub(super) type Made = Result<Option<Arc<dyn Encoder>>>;
+
+impl Parts<'_> {
+    /// The width of a first layer with so many inputs, if it is not too large.
+    pub fn width_for(&self, inputs: usize) -> Result<usize> {
+        let (width, advice) =
+            (self.settings.hidden[0], "lower `network.hidden` or choose a smaller observation");
+        // Each weight comes with a gradient and the optimiser's two moments.
+        fits_in_memory("the network's first layer", inputs, 4 * size_of::<f32>() * width, advice)?;
+        Ok(width)
+    }
+
+    pub fn take(&mut self, wanted: impl Fn(&ObsField) -> bool) -> Vec<ObsField> {
+        self.fields.extract_if(.., |field| wanted(field)).collect()
+    }
+}
+
+pub(super) fn encoders(
+    store: &mut Store,
+    tower: &str,
+    settings: &Settings,
+    space: &ObsSpace,
+) -> Result<Vec<Arc<dyn Encoder>>> {
+    let parts = &mut Parts { store, tower, settings, fields: settings.fields(space)? };
+    let unfit = |needs: &str| usage!("this `network.encoder` needs {needs}; choose `auto` or `flat`");
+    let special = match settings.encoder {
+        EncoderKind::Auto => match MissionEncoder::make(parts)? {
+            None => CentredEncoder::make(parts)?,
+            mission => mission,
+        },
+        EncoderKind::Flat => None,
+        EncoderKind::Centred => {
+            Some(CentredEncoder::make(parts)?.ok_or_else(|| unfit("a `map` of flags in layers"))?)
+        }
+        EncoderKind::Mission => Some(MissionEncoder::make(parts)?.ok_or_else(|| {
+            unfit(&format!("a text, and a grid of symbols with up to {MAX_TILES} kinds of cell"))
+        })?),
+    };
+    Ok([special, DenseEncoder::make(parts)?, SparseEncoder::make(parts)?].into_iter().flatten().collect())
+}
