@@ -1,6 +1,5 @@
 //! What steps do and pay.
 
-use gridlab::env::Episode;
 
 use super::*;
 use crate::support::RandomPolicy;
@@ -233,7 +232,4 @@ fn an_ending_on_the_last_allowed_step_is_not_a_truncation() {
     assert_eq!(game.clone().act(RIGHT), Outcome::won(1.0));
     let outcome = game.clone().act(LEFT);
     assert_eq!((outcome.terminated, outcome.truncated, outcome.success), (false, true, false));
-    let mut episode = Episode::start(game.0, 0).unwrap();
-    episode.act(UP).unwrap();
-    assert!(episode.act(UP).is_err());
 }

@@ -147,12 +147,15 @@ impl<'a> Strategy<'a> {
         let keys = Quarry { items: true, doors: false, within: Lines::ALL };
         let may_toggle = !self.orders.spare_doors;
         let border = self.survey.reach.grown();
+        // A glimpse through one door is no reason to leave before the room's other doors are seen.
+        let is_home = memory.first_room().on_both(memory.pose.cell.y()) >> memory.pose.cell.x() & 1 != 0;
+        let finishes_room = memory.knows_one_room() || (is_home && !quarry.items);
         let look_for = |this: &mut Self, quarry, may_toggle| {
             let outlook = Outlook::new(memory, sight, quarry, may_toggle);
             !(outlook.wanted() & border).is_empty()
                 && this.by_any_means(0, 0, &|moment| outlook.ending(moment))
         };
-        (memory.knows_one_room() && look_for(self, Some(nearby), false))
+        (finishes_room && look_for(self, Some(nearby), false))
             || (may_fetch && self.fetch_key())
             || look_for(self, Some(quarry), may_toggle)
             || (quarry != keys && look_for(self, Some(keys), may_toggle))
