@@ -79,7 +79,7 @@ def idle(gridlab: str) -> None:
 
 
 def recording(gridlab: str) -> None:
-    rollout = [gridlab, "rollout", "singleroomundirected", "--episodes", "22000", "--record", "long.txt"]
+    rollout = [gridlab, "rollout", "singleroomundirected", "--episodes", "23000", "--record", "long.txt"]
     subprocess.run(rollout, check=True, capture_output=True)
     frames = subprocess.run(
         [gridlab, "verify", "long.txt"], check=True, capture_output=True, text=True

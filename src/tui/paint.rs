@@ -11,29 +11,24 @@ use ratatui::style::{Color, Modifier};
 use super::theme::{Colors, Theme};
 use crate::text::ascii_look_alike;
 
-const RESET: &str = "\x1b[0m";
-
 /// What turns a terminal that shows `old` into one that shows `new`.
 pub(super) fn changes(old: &Buffer, new: &Buffer, theme: Theme) -> String {
     if old.area != new.area {
         return format!("\x1b[2J{}", changes(&Buffer::empty(new.area), new, theme));
     }
-    let (mut out, mut cursor, mut pen) = (String::new(), None, RESET.to_owned());
+    let (mut out, mut cursor, mut pen) = (String::new(), None, Pen::default());
     for (x, y, cell) in old.diff(new) {
-        if cursor != Some((x, y)) {
-            let _ = write!(out, "\x1b[{};{}H", y + 1, x + 1);
-        }
+        let _ = match cursor {
+            Some(at) if at == (x, y) => Ok(()),
+            // A VT100, which gets ASCII, cannot move by column alone.
+            Some((_, row)) if row == y && !theme.ascii => write!(out, "\x1b[{}G", x + 1),
+            _ => write!(out, "\x1b[{};{}H", y + 1, x + 1),
+        };
         cursor = Some((x + 1, y));
-        let style = style_code(cell, theme);
-        if style != pen {
-            out += &style;
-            pen = style;
-        }
+        pen.change_to(Pen::of(cell, theme), &mut out);
         out.extend(shown(cell, theme));
     }
-    if pen != RESET {
-        out += RESET;
-    }
+    pen.change_to(Pen::default(), &mut out);
     out
 }
 
@@ -47,21 +42,45 @@ pub(super) fn shown(cell: &Cell, theme: Theme) -> impl Iterator<Item = char> {
     })
 }
 
-fn style_code(cell: &Cell, theme: Theme) -> String {
-    let mut code = "\x1b[0".to_owned();
-    for (modifier, number) in [(Modifier::BOLD, ";1"), (Modifier::DIM, ";2"), (Modifier::REVERSED, ";7")] {
-        if cell.modifier.contains(modifier) {
-            code += number;
+/// The style in force.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Pen {
+    modifier: Modifier,
+    /// Of the text and of its ground.
+    colors: [Color; 2],
+}
+
+impl Pen {
+    fn of(cell: &Cell, theme: Theme) -> Self {
+        let colors = if theme.colors == Colors::None { Default::default() } else { [cell.fg, cell.bg] };
+        Self { modifier: cell.modifier, colors }
+    }
+
+    /// Sends only what differs. Terminals agree on no way but a reset to take a modifier away.
+    fn change_to(&mut self, next: Self, out: &mut String) {
+        if *self == next {
+            return;
         }
+        let mut codes = Vec::new();
+        if next == Self::default() || !next.modifier.contains(self.modifier) {
+            *self = Self::default();
+            codes.push("0".to_owned());
+        }
+        for (modifier, number) in [(Modifier::BOLD, "1"), (Modifier::DIM, "2"), (Modifier::REVERSED, "7")] {
+            codes.extend((next.modifier - self.modifier).contains(modifier).then(|| number.to_owned()));
+        }
+        for ((old, new), base) in self.colors.into_iter().zip(next.colors).zip([30, 40]) {
+            codes.extend((old != new).then(|| match (new, BASIC.iter().position(|basic| *basic == new)) {
+                (Color::Indexed(index), _) => format!("{};5;{index}", base + 8),
+                (_, Some(index)) => (base + index % 8 + index / 8 * 60).to_string(),
+                _ => (base + 9).to_string(),
+            }));
+        }
+        if !codes.is_empty() {
+            let _ = write!(out, "\x1b[{}m", codes.join(";"));
+        }
+        *self = next;
     }
-    for (color, base) in [(cell.fg, 30), (cell.bg, 40)].into_iter().filter(|_| theme.colors != Colors::None) {
-        let _ = match (color, BASIC.iter().position(|basic| *basic == color)) {
-            (Color::Indexed(index), _) => write!(code, ";{};5;{index}", base + 8),
-            (_, Some(index)) => write!(code, ";{}", base + index % 8 + index / 8 * 60),
-            _ => Ok(()),
-        };
-    }
-    code + "m"
 }
 
 #[rustfmt::skip]
@@ -70,3 +89,41 @@ const BASIC: [Color; 16] = [
     Color::DarkGray, Color::LightRed, Color::LightGreen, Color::LightYellow, Color::LightBlue, Color::LightMagenta,
     Color::LightCyan, Color::White,
 ];
+
+#[cfg(test)]
+mod tests {
+    use ratatui::layout::Rect;
+
+    use super::*;
+    use crate::env::Rng;
+
+    #[test]
+    fn a_terminal_that_gets_only_the_changes_shows_what_a_fresh_one_does() {
+        let (theme, area) = (Theme { ascii: false, colors: Colors::Many }, Rect::new(0, 0, 80, 24));
+        let (mut rng, mut old, mut terminal) = (Rng::new(0), Buffer::empty(area), vt100::Parser::default());
+        let colors = [
+            (Color::Reset, vt100::Color::Default),
+            (Color::Red, vt100::Color::Idx(1)),
+            (Color::White, vt100::Color::Idx(15)),
+            (Color::Indexed(238), vt100::Color::Idx(238)),
+        ];
+        for round in 0..20 {
+            let (mut new, mut expected) = (old.clone(), Vec::new());
+            for (x, y) in (0..240).map(|at| (at % 80, at / 80)) {
+                if rng.below(2) == 0 {
+                    let (fg, bg, bold) = (colors[rng.below(4)], colors[rng.below(4)], rng.below(2) == 0);
+                    let cell = new[(x, y)].set_char(char::from(b'a' + round)).set_fg(fg.0).set_bg(bg.0);
+                    cell.modifier = if bold { Modifier::BOLD } else { Modifier::REVERSED };
+                    expected.push((x, y, (cell.symbol().to_owned(), fg.1, bg.1, bold, !bold)));
+                }
+            }
+            terminal.process(changes(&old, &new, theme).as_bytes());
+            for (x, y, looks) in expected {
+                let cell = terminal.screen().cell(y, x).unwrap();
+                let symbol = cell.contents().to_owned();
+                assert_eq!((symbol, cell.fgcolor(), cell.bgcolor(), cell.bold(), cell.inverse()), looks);
+            }
+            old = new;
+        }
+    }
+}

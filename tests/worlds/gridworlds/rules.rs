@@ -1,6 +1,5 @@
 //! What steps do and pay.
 
-
 use super::*;
 use crate::support::RandomPolicy;
 
