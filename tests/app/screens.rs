@@ -84,12 +84,12 @@ fn plain_terminals_get_only_what_they_can_show() {
         String::from_utf8(std::mem::take(&mut pty.received)).unwrap()
     };
     let full = received("", "");
-    assert!(!full.is_ascii() && full.contains(";5;") && full.contains(";92"));
+    assert!(!full.is_ascii() && full.contains(";5;") && full.contains("92m"));
     assert!(received("", "--ascii").is_ascii() && received("LC_ALL=C", "").is_ascii());
     let sixteen = received("TERM=xterm", "");
-    assert!(sixteen.contains(";92") && !sixteen.contains(";5;"));
+    assert!(sixteen.contains("92m") && !sixteen.contains(";5;"));
     let colourless = received("NO_COLOR=1", "");
-    assert!(!colourless.contains(";92") && !colourless.contains(";5;"));
+    assert!(!colourless.contains("92m") && !colourless.contains(";5;"));
 }
 
 #[test]

@@ -201,7 +201,7 @@ impl Screen for Home {
         let width = (space.width() * 12 / 25).clamp(30, 48);
         let list = boxed(&title, if self.is_searching { ACCENT } else { QUIET }, space.left(width), buffer);
         let row = |row: usize| {
-            let above = row.checked_sub(1).filter(|_| row % list.height().max(1) > 0);
+            let above = row.checked_sub(1).filter(|_| !row.is_multiple_of(list.height().max(1)));
             let item = |row: usize| &self.all[self.shown[row]];
             item(row).row(above.map(item), list.width().saturating_sub(1))
         };
