@@ -5,6 +5,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
+use tempfile::NamedTempFile;
 
 /// What to do when a file of the same name is there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,26 +33,39 @@ pub(crate) fn write_whole(
     existing: Existing,
     write: impl FnOnce(&mut dyn Write) -> Result<()>,
 ) -> Result<()> {
-    if existing == Existing::Refuse && path.symlink_metadata().is_ok() {
-        return Err(cannot_write(path, io::ErrorKind::AlreadyExists.into()));
-    }
+    write_aside(path, existing, |aside| {
+        let mut out = BufWriter::new(aside.as_file());
+        write(&mut out)?;
+        Ok(out.flush()?)
+    })
+}
+
+/// Like [`write_whole`], for a library that wants a path to write to.
+pub(crate) fn write_aside(
+    path: &Path,
+    existing: Existing,
+    write: impl FnOnce(&NamedTempFile) -> Result<()>,
+) -> Result<()> {
+    check_free(path, existing)?;
     let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let aside = tempfile::Builder::new()
         .prefix(ASIDE_PREFIX)
         .make_in(folder, |aside| OpenOptions::new().write(true).create_new(true).open(aside))
         .map_err(|error| cannot_write(path, error))?;
-    let fill = || -> Result<()> {
-        let mut out = BufWriter::new(aside.as_file());
-        write(&mut out)?;
-        out.flush()?;
-        Ok(aside.as_file().sync_data()?)
-    };
-    fill().with_context(|| format!("cannot write {}", path.display()))?;
+    let filled = write(&aside).and_then(|()| Ok(aside.as_file().sync_data()?));
+    filled.with_context(|| format!("cannot write {}", path.display()))?;
     let renamed = match existing {
         Existing::Refuse => aside.persist_noclobber(path),
         Existing::Replace => aside.persist(path),
     };
     renamed.map(drop).map_err(|failure| cannot_write(path, failure.error))
+}
+
+pub(crate) fn check_free(path: &Path, existing: Existing) -> Result<()> {
+    if existing == Existing::Refuse && path.symlink_metadata().is_ok() {
+        return Err(cannot_write(path, io::ErrorKind::AlreadyExists.into()));
+    }
+    Ok(())
 }
 
 fn cannot_write(path: &Path, error: io::Error) -> anyhow::Error {

@@ -21,6 +21,7 @@ pub mod recording;
 pub mod worlds;
 
 mod agents;
+mod dataset;
 mod error;
 mod files;
 mod nn;

@@ -5,6 +5,7 @@ use candle_core::{Device, Tensor};
 use serde::{Deserialize, Serialize};
 
 use super::network::{Network, Prediction};
+use crate::dataset::Trace;
 use crate::env::{Actions, Batch, Env, Obs, Outcome};
 use crate::run::Checkpoint;
 
@@ -19,6 +20,8 @@ pub(super) struct Actors {
     /// The network's memory, copy after copy. An episode starts with zeros.
     memory: Vec<f32>,
     ended: Tally,
+    /// While it is there, each episode that ends is added.
+    pub finished: Option<Vec<Trace>>,
 }
 
 #[derive(Clone, Default)]
@@ -59,6 +62,7 @@ impl Actors {
             episodes: vec![SoFar::default(); copies],
             memory: vec![0.0; copies * network.memory_len()],
             ended: Tally::default(),
+            finished: None,
         })
     }
 
@@ -109,7 +113,7 @@ impl Actors {
                 if was_reset { self.batch.final_observations().row(copy) } else { self.observation(copy) };
             visit(copy, Stepped { outcome, observation, memory: self.memory(copy) });
             if was_reset {
-                self.close(copy, outcome.success);
+                self.close(copy, self.seed(copy).wrapping_sub(actions.len() as u64), outcome.success);
             } else if outcome.truncated {
                 self.abandon(copy)?;
             }
@@ -119,11 +123,11 @@ impl Actors {
 
     /// Counts a copy's episode as failed, and starts its next.
     pub fn abandon(&mut self, copy: usize) -> Result<()> {
-        self.close(copy, false);
+        self.close(copy, self.seed(copy), false);
         self.batch.retrace(copy, self.seed(copy).wrapping_add(self.episodes.len() as u64), [])
     }
 
-    fn close(&mut self, copy: usize, success: bool) {
+    fn close(&mut self, copy: usize, seed: u64, success: bool) {
         let length = self.memory(copy).len();
         self.memory[copy * length..][..length].fill(0.0);
         let episode = &mut self.episodes[copy];
@@ -131,6 +135,9 @@ impl Actors {
         self.ended.reward += std::mem::take(&mut episode.total_reward);
         self.ended.successes += f64::from(success);
         self.ended.steps += episode.actions.len() as f64;
+        self.finished
+            .iter_mut()
+            .for_each(|traces| traces.push(Trace { seed, actions: episode.actions.clone() }));
         episode.actions.clear();
     }
 

@@ -20,6 +20,7 @@ pub(super) const IMITATE: Algorithm = Algorithm {
     defaults: || Ok([DEFAULTS, network::DEFAULTS].concat().parse()?),
     trainer: |config, env| Ok(Box::new(Imitate::new(config, env)?)),
     policy: |config, env, checkpoint| Model::saved_policy(config, env, Critic::None, checkpoint),
+    splits: |_, _, _| Ok(Vec::new()),
 };
 
 /// The keys down to `max_grad_norm` are the [`Schedule`](super::schedule::Schedule).

@@ -2,6 +2,9 @@
 //! `docs/agents.md` has their settings.
 
 mod actors;
+mod collect;
+mod descent;
+mod fdt;
 mod imitate;
 mod learner;
 mod limits;
@@ -10,11 +13,14 @@ mod network;
 mod ppo;
 mod rollout;
 mod schedule;
+mod sentences;
 
+pub(crate) use self::collect::{Recipe, Seeds, Source};
+pub(crate) use self::ppo::Apprenticeship;
 use crate::run::Algorithm;
 
 /// The first is the default.
-pub(crate) static ALGORITHMS: &[Algorithm] = &[ppo::PPO, imitate::IMITATE];
+pub(crate) static ALGORITHMS: &[Algorithm] = &[ppo::PPO, imitate::IMITATE, fdt::FDT];
 
 #[cfg(test)]
 mod tests;

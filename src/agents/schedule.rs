@@ -3,6 +3,7 @@
 use anyhow::Result;
 use serde::Deserialize;
 
+use super::descent::ramp;
 use super::limits::{fits_in_memory, not_negative, within};
 use super::network::Network;
 use crate::error::usage;
@@ -88,9 +89,6 @@ impl Schedule {
 
     /// The rate of update number `step`, counting from 1.
     pub fn learning_rate(&self, step: u64) -> f64 {
-        let (step, updates) = (step as f64, self.updates() as f64);
-        let rising = step / (self.warm_up * updates).max(1.0);
-        let falling = (updates + 1.0 - step) / ((1.0 - self.warm_up) * updates).max(1.0);
-        self.learning_rate * rising.min(if self.anneal { falling } else { 1.0 }).min(1.0)
+        self.learning_rate * ramp(step, self.updates(), self.warm_up, self.anneal)
     }
 }

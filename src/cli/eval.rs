@@ -1,14 +1,13 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use serde_json::json;
 
 use super::options::{Settings, count};
 use super::output::Output;
 use super::screens;
 use crate::agents::ALGORITHMS;
 use crate::nn;
-use crate::run::{Folder, RandomPolicy, SavedRun, Summary, Which};
+use crate::run::{Folder, RandomPolicy, SavedRun, SplitResult, Summary, Which, seeds};
 use crate::tui::{self, Eval};
 
 #[derive(clap::Args)]
@@ -38,14 +37,16 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
         return screens::show(Eval::start(run, args.seed, args.episodes)?, out);
     }
     let env = run.config.setup.env.as_ref();
-    let policy = Summary::of(env, run.policy(env)?.as_mut(), args.seed, args.episodes)?;
-    let random = Summary::of(env, &mut RandomPolicy, args.seed, args.episodes)?;
+    let policy = Summary::of(env, run.policy(env)?.as_mut(), seeds(args.seed, args.episodes))?;
+    let random = Summary::of(env, &mut RandomPolicy, seeds(args.seed, args.episodes))?;
+    let splits = run.splits(args.seed, args.episodes)?;
+    let splits = splits.iter().map(|split| split.play(&run)).collect::<Result<Vec<_>>>()?;
     if !args.json {
-        return out.line(&run.report(policy, random));
+        return out.line(&run.report(&policy, &random, &splits));
     }
     let mut results = policy.to_json();
     results["random"] = random.to_json();
-    results["splits"] = json!({});
+    results["splits"] = SplitResult::to_json(&splits);
     results["environment"] = run.config.setup.entry.id().into();
     results["seed"] = args.seed.into();
     results["checkpoint"] = run.which.name().into();

@@ -19,6 +19,9 @@ pub(super) struct Args {
     /// The frame that a .png shows, counting from 0 [default: the last]
     #[arg(long)]
     frame: Option<usize>,
+    /// Write a .png of every frame, as OUT-step-N.png
+    #[arg(long, conflicts_with = "frame")]
+    all_frames: bool,
     #[command(flatten)]
     force: Force,
 }
@@ -35,10 +38,12 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let options = ExportOptions {
         fps: args.fps,
         frame: args.frame,
+        all_frames: args.all_frames,
         ascii: out.ascii,
         color,
         existing: args.force.existing(),
     };
     export(args.source.open()?, &args.out, &options)?;
-    out.line(&format!("Wrote {}", args.out.display()))
+    let each = if args.all_frames { "each frame of " } else { "" };
+    out.line(&format!("Wrote {each}{}", args.out.display()))
 }

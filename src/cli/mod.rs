@@ -2,6 +2,7 @@
 
 mod bench;
 mod completions;
+mod dataset;
 mod describe;
 mod eval;
 mod export;
@@ -67,6 +68,9 @@ enum Command {
     Watch(watch::Args),
     /// Evaluate a run beside the random policy
     Eval(eval::Args),
+    /// Make a dataset, or summarise one
+    #[command(subcommand)]
+    Dataset(dataset::Command),
     /// Time an environment, or a training step
     Bench(bench::Args),
     /// Print shell completions
@@ -112,6 +116,7 @@ fn run(command: Option<Command>, out: &mut Output) -> Result<()> {
         Some(Command::Train(args)) => train::run(&args, out),
         Some(Command::Watch(args)) => watch::run(&args, out),
         Some(Command::Eval(args)) => eval::run(&args, out),
+        Some(Command::Dataset(command)) => dataset::run(&command, out),
         Some(Command::Bench(args)) => bench::run(&args, out),
         Some(Command::Completions(args)) => completions::run(&args, out),
     }

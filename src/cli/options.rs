@@ -5,8 +5,13 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use super::output;
+use crate::agents::ALGORITHMS;
+use crate::dataset::Dataset;
+use crate::env::Param;
+use crate::error::{nearest, usage};
 use crate::recording::{Existing, Recording};
-use crate::worlds::{self, Setup};
+use crate::run::{Folder, SavedRun, Which};
+use crate::worlds::{self, Entry, Setup};
 
 #[derive(clap::Args)]
 pub(super) struct Settings {
@@ -29,8 +34,18 @@ pub(super) struct Environment {
 }
 
 impl Environment {
+    pub fn entry(&self) -> Result<Entry> {
+        worlds::find(&self.name)
+    }
+
     pub fn setup(&self) -> Result<Setup> {
-        worlds::find(&self.name)?.setup(&self.settings.pairs)
+        self.setup_over(&[])
+    }
+
+    /// With `--set` laid over other parameters.
+    pub fn setup_over(&self, base: &[Param]) -> Result<Setup> {
+        let base = base.iter().map(|param| (param.name.clone(), param.value.clone()));
+        self.entry()?.setup(&base.chain(self.settings.pairs.clone()).collect::<Vec<_>>())
     }
 }
 
@@ -49,17 +64,25 @@ impl Force {
 
 #[derive(clap::Args)]
 pub(super) struct Source {
-    /// A recording, `-` for standard input, or the name of a sample
+    /// A recording, a dataset, `-` for standard input, or the name of a sample
     pub file: PathBuf,
     /// What starts each frame, if the file does not tell
     #[arg(long, allow_hyphen_values = true)]
     delimiter: Option<String>,
+    /// The first episode of a dataset to show
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    first_episode: usize,
+    /// How many episodes of a dataset to show
+    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = count::<1_000_000>)]
+    episodes: u64,
 }
 
 impl Source {
     pub fn open(&self) -> Result<Recording> {
         let recording = if is_standard_stream(&self.file) {
             Recording::read("standard input", std::io::stdin(), self.delimiter.as_deref())?
+        } else if Dataset::is_meant(&self.file) {
+            self.open_dataset()?
         } else {
             Recording::find(&self.file, self.delimiter.as_deref())?
         };
@@ -68,6 +91,33 @@ impl Source {
         }
         Ok(recording)
     }
+
+    fn open_dataset(&self) -> Result<Recording> {
+        let (dataset, first) = (Dataset::open(&self.file)?, self.first_episode);
+        let all = dataset.episodes();
+        if first >= all {
+            return Err(usage!("{} has {all} episodes, so none is number {first}", self.file.display()));
+        }
+        let shown = first..all.min(first + self.episodes as usize);
+        if shown.end < all {
+            output::note(&format!(
+                "Episodes {first} to {} of {all}; --first-episode {} shows the next",
+                shown.end - 1,
+                shown.end
+            ));
+        }
+        dataset.recording(shown)
+    }
+}
+
+/// The best checkpoint of the run that `--policy` names, where `others` are its other values.
+pub(super) fn saved_run(name: &Path, others: &[&str]) -> Result<SavedRun> {
+    let typed = name.to_string_lossy();
+    let folder = Folder::find(name).map_err(|error| match nearest(&typed, others.iter().copied()) {
+        Some(meant) => usage!("unknown policy `{typed}`; did you mean `{meant}`?"),
+        None => error.context(format!("a policy is `{}` or a run folder", others.join("`, `"))),
+    })?;
+    SavedRun::open(folder, Which::Best, &[], ALGORITHMS)
 }
 
 pub(super) fn is_standard_stream(path: &Path) -> bool {

@@ -118,7 +118,9 @@ pub(super) fn see_through(job: &Job) -> Result<String> {
     };
     let (mut watched, shown) = (watched?, job.folder.path().display());
     watched.poll();
-    let figures = watched.progress_line();
+    let remark = watched.remark().filter(|_| state == State::Finished);
+    let figures =
+        Vec::from_iter([watched.progress_line()].into_iter().chain(remark).chain(watched.results)).join("\n");
     match state {
         State::Finished => {
             Ok(format!("{figures}\nFinished. To evaluate: gridlab eval {}", job.folder.quoted()))

@@ -90,6 +90,11 @@ pub trait Env: Restore + Any + Send + Sync {
         Map::new()
     }
 
+    /// Measures of the episode so far, beyond success and return. Evaluations report their means.
+    fn scores(&self) -> Vec<(&'static str, f64)> {
+        Vec::new()
+    }
+
     /// A scripted expert for one episode, where the family has one.
     fn bot(&self) -> Option<Box<dyn Bot>> {
         None

@@ -66,6 +66,10 @@ impl ObsSpace {
         self
     }
 
+    pub fn layout(&self) -> Layout {
+        self.layout
+    }
+
     pub fn fields(&self) -> &[ObsField] {
         &self.fields
     }

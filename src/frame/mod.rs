@@ -70,6 +70,8 @@ pub enum Placement {
     Banner,
     /// Beside the map: what the agent carries.
     Status,
+    /// In a running log: feedback. [`Frame::log`] has the lines.
+    Log,
     /// Nowhere, because the screen says it in another way.
     TextOnly,
 }
@@ -102,11 +104,13 @@ impl Field {
 pub struct Frame {
     pub panels: Vec<Panel>,
     pub fields: Vec<Field>,
+    /// The latest messages with their steps, oldest first. Plain text leaves them out: earlier frames hold them.
+    pub log: Vec<(u64, String)>,
 }
 
 impl Frame {
     pub fn new(panels: Vec<Panel>, fields: Vec<Field>) -> Self {
-        Self { panels, fields }
+        Self { panels, fields, log: Vec::new() }
     }
 
     /// Each panel under its label, then a line for each field; no final line feed.

@@ -6,8 +6,8 @@ use anyhow::Result;
 use candle_core::{Device, Tensor};
 
 use super::{
-    Activation, AdamW, AdamWSettings, Conv2d, ConvShape, Init, Linear, Mask, Mlp, Store, TransformerBlock,
-    cross_entropy, set_threads,
+    Activation, AdamW, AdamWSettings, BlockShape, Conv2d, ConvShape, Dropout, Init, Linear, Mask, Mlp, Store,
+    TransformerBlock, cross_entropy, set_threads,
 };
 
 const CLASSES: usize = 7;
@@ -115,11 +115,20 @@ fn conv(store: &mut Store) -> Result<Network> {
 }
 
 fn transformer(store: &mut Store) -> Result<Network> {
-    let block =
-        |index| TransformerBlock::new(store, &format!("block.{index}"), 128, 4, 512, Activation::Relu);
+    let block = |index| {
+        TransformerBlock::new(
+            store,
+            &format!("block.{index}"),
+            BlockShape { width: 128, heads: 4, hidden: 512, activation: Activation::Relu, inits: None },
+        )
+    };
     let blocks = (0..3).map(block).collect::<Result<Vec<_>>>()?;
     let head = linear(store, "head", 128, CLASSES, Activation::None)?;
     Ok(Box::new(move |x| {
-        head.forward(&blocks.iter().try_fold(x.clone(), |x, block| block.forward(&x, Mask::default()))?)
+        head.forward(
+            &blocks
+                .iter()
+                .try_fold(x.clone(), |x, block| block.forward(&x, Mask::default(), &mut Dropout::none()))?,
+        )
     }))
 }

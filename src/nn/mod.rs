@@ -29,13 +29,15 @@ pub(crate) use init::Init;
 pub(crate) use layers::attention::{Attention, Mask};
 pub(crate) use layers::conv::{Conv2d, ConvShape};
 pub(crate) use layers::dense::{Linear, Mlp};
-pub(crate) use layers::embedding::{Bags, EmbeddingSum, select_rows};
+pub(crate) use layers::dropout::Dropout;
+pub(crate) use layers::embedding::{Bags, Embedding, EmbeddingSum, select_rows};
 pub(crate) use layers::film::Film;
 pub(crate) use layers::gru::Gru;
 pub(crate) use layers::norm::LayerNorm;
-pub(crate) use layers::transformer::TransformerBlock;
 #[cfg(test)]
-use layers::{embedding::Embedding, pool::max_pool};
+use layers::pool::max_pool;
+pub(crate) use layers::pool::max_pool_2x2;
+pub(crate) use layers::transformer::{BlockShape, TransformerBlock};
 pub(crate) use loss::{cross_entropy, custom_loss, log_softmax};
 pub(crate) use optimiser::{AdamW, AdamWSettings, NotFinite};
 pub(crate) use store::Store;

@@ -19,8 +19,9 @@ pub use writer::Recorder;
 pub use crate::files::Existing;
 
 pub(crate) use delimiter::check_for_writing as check_delimiter;
-pub(crate) use note::Note;
+pub(crate) use note::{Move, Note};
 pub(crate) use samples::{RECORDINGS, nearby};
+pub(crate) use simulate::episodes;
 pub(crate) use view::{View, Viewer};
 
 #[cfg(test)]

@@ -52,7 +52,7 @@ impl Note {
     }
 
     /// The whole frame. It starts and ends with a line feed, so no delimiter can straddle its edge.
-    pub(super) fn around(&self, body: &str) -> String {
+    pub(crate) fn around(&self, body: &str) -> String {
         let Self { episode, seed, step, led_by, reward, total_reward, status } = self;
         format!(
             "\nepisode: {episode}  seed: {seed}  step: {step}  action: {led_by}  reward: {reward:?}\n\

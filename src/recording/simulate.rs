@@ -30,6 +30,21 @@ pub fn verify(recording: &Recording) -> Result<()> {
     Ok(())
 }
 
+/// The environment of a recording, and each episode as it stood at its end. What was undone is left out.
+pub(crate) fn episodes(recording: &Recording) -> Result<(Setup, Vec<Episode>)> {
+    verify(recording)?;
+    let (mut simulator, mut episodes) = (Simulator::new(recording)?, Vec::new());
+    for index in 0..recording.frames() {
+        let note = note_of(&recording.text(index)?)?;
+        if index > 0 && note.led_by == Move::Reset {
+            episodes.push(simulator.episode.clone());
+        }
+        simulator.apply(&note)?;
+    }
+    episodes.push(simulator.episode);
+    Ok((simulator.setup, episodes))
+}
+
 /// Compares two frames but for white space at the ends of lines, which editors trim.
 fn compare(recorded: &str, simulated: &str) -> Result<()> {
     let mut recorded = recorded.trim().lines().map(str::trim_end);

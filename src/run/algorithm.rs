@@ -6,10 +6,13 @@ use std::time::Instant;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::{Checkpoint, Config, Policy};
+use super::{Checkpoint, Config, Policy, Split, seeds};
 use crate::env::Env;
 
 type Built<T> = Result<Box<T>>;
+
+/// Tells viewers what a trainer is busy with. It fails when training is to stop.
+pub(crate) type Stage<'a> = dyn FnMut(String) -> Result<()> + 'a;
 
 pub(crate) struct Algorithm {
     /// The value of `algorithm` in a config.
@@ -20,15 +23,27 @@ pub(crate) struct Algorithm {
     pub trainer: fn(&Config, &dyn Env) -> Built<dyn Trainer>,
     /// The policy that a checkpoint holds.
     pub policy: fn(&Config, &dyn Env, &Checkpoint) -> Built<dyn Policy>,
+    /// The kinds of episode to report apart, from a first seed on and with about so many episodes each.
+    pub splits: fn(&Config, u64, u64) -> Result<Vec<Split>>,
 }
 
 /// The config decides every update, whatever the number of threads. After `load(save())`, a new
 /// trainer goes on exactly as the old one would have.
 pub(crate) trait Trainer: Send {
+    /// Does whatever is slow, such as making a dataset. It comes after `load`, and before all else.
+    fn prepare(&mut self, _stage: &mut Stage<'_>) -> Result<()> {
+        Ok(())
+    }
+
     fn total_updates(&self) -> u64;
 
     /// Does update number `step`, counting from 1. Stopping waits for it, so it should be short.
     fn update(&mut self, step: u64, stopwatch: &mut Stopwatch) -> Result<Update>;
+
+    /// The seeds of the evaluations that pick the best checkpoint.
+    fn validation_seeds(&self, first: u64, count: u64) -> Result<Vec<u64>> {
+        Ok(seeds(first, count).collect())
+    }
 
     /// The present policy. Using it leaves training as it was.
     fn policy(&self) -> Result<Box<dyn Policy + '_>>;

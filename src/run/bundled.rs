@@ -14,5 +14,8 @@ pub(crate) const BUNDLED: &[(&str, &str)] = bundle![
     "ppo-doorkey",
     "imitate-gotolocal",
     "ppo-gotolocal",
-    "ppo-memory"
+    "ppo-memory",
+    "fdt",
+    "fdt-random",
+    "fdt-original"
 ];

@@ -15,6 +15,7 @@ const FORMAT_VERSION: u32 = 1;
 /// Metadata is written in no fixed order, so a single key keeps equal checkpoints equal as files.
 const METADATA_KEY: &str = "gridlab";
 
+#[derive(Clone)]
 pub(crate) struct Checkpoint {
     pub tensors: HashMap<String, Tensor>,
     /// All else that the trainer needs to go on: generators, counters, episodes under way.
@@ -43,8 +44,11 @@ impl Which {
 pub(super) struct Progress {
     pub step: u64,
     pub env_steps: u64,
-    /// The success and mean return of the best evaluation so far.
+    /// The merit of the best evaluation so far.
     pub best: Option<(f64, f64)>,
+    /// How many evaluations have come since then, if training is to stop early.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub waited: Option<u64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -95,7 +99,7 @@ impl Checkpoint {
         self.tensors.iter().map(|(name, tensor)| (name.as_str(), tensor)).collect()
     }
 
-    fn checksum(&self, progress: Progress) -> Result<u32> {
+    pub(super) fn checksum(&self, progress: Progress) -> Result<u32> {
         let start = crc32c::crc32c(&serde_json::to_vec(&(progress, &self.state))?);
         Ok(self.sorted().into_iter().fold(start, |sum, (name, tensor)| {
             crc32c::crc32c_append(crc32c::crc32c_append(sum, name.as_bytes()), &tensor.data())

@@ -41,9 +41,16 @@ pub(crate) struct Common {
 pub(crate) struct EvalSettings {
     /// How many evaluations are spread over the run, after the one at its start.
     pub times: u64,
+    /// Above 0, it evaluates after every so many updates instead.
+    pub every: u64,
     pub episodes: u64,
     /// Whether a policy takes its likeliest action, or samples.
     pub greedy: bool,
+    /// Training ends after so many evaluations that do not beat the best by `threshold`; 0 for never.
+    pub patience: u64,
+    pub threshold: f64,
+    /// Whether some episodes of each evaluation are recorded.
+    pub record: bool,
 }
 
 impl Common {
@@ -57,7 +64,15 @@ impl Common {
             device: "cpu".into(),
             checkpoint_seconds: 60,
             env: Table::new(),
-            eval: EvalSettings { times: 40, episodes: 128, greedy: false },
+            eval: EvalSettings {
+                times: 40,
+                every: 0,
+                episodes: 128,
+                greedy: false,
+                patience: 0,
+                threshold: 0.001,
+                record: true,
+            },
         }
     }
 }

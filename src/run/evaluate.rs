@@ -7,7 +7,7 @@ use super::{Player, Policy};
 use crate::env::{Env, Episode};
 
 /// How many episodes a policy plays side by side.
-const WAVE: u64 = 128;
+const WAVE: usize = 128;
 /// An episode that its environment never ends counts as failed after this many steps.
 const MAX_STEPS: usize = 100_000;
 
@@ -17,6 +17,7 @@ pub(crate) struct Played {
     pub actions: Vec<usize>,
     pub total_reward: f64,
     pub success: bool,
+    pub scores: Vec<(&'static str, f64)>,
 }
 
 impl Played {
@@ -26,59 +27,66 @@ impl Played {
             actions: episode.actions().to_vec(),
             total_reward: episode.total_reward(),
             success: episode.is_over() && episode.last().success,
+            scores: episode.env().scores(),
         }
     }
 }
 
-/// Plays seeds `first_seed`, `first_seed + 1` and so on, and hands the episodes over in that order,
-/// so that short ones do not flatter a running total. It stops early when `each` returns false.
+/// So many consecutive seeds, going round after the largest.
+pub(crate) fn seeds(first: u64, count: u64) -> impl Iterator<Item = u64> + Clone {
+    (0..count).map(move |offset| first.wrapping_add(offset))
+}
+
+/// Plays an episode of each seed, and hands them over in that order, so that short ones do not flatter a
+/// running total. It stops early when `each` returns false.
 pub(crate) fn evaluate(
     env: &dyn Env,
     policy: &mut dyn Policy,
-    first_seed: u64,
-    episodes: u64,
+    seeds: impl IntoIterator<Item = u64>,
     mut each: impl FnMut(Played) -> bool,
 ) -> Result<()> {
-    for first in (0..episodes).step_by(WAVE as usize) {
-        let start = |slot: u64| {
-            let seed = first_seed.wrapping_add(first + slot);
-            Ok(Player::new(slot as usize, Episode::start(env.duplicate(), seed)?))
-        };
-        let mut players = (0..WAVE.min(episodes - first)).map(start).collect::<Result<Vec<_>>>()?;
-        let mut done = Vec::new();
-        while !players.is_empty() {
-            let choices = policy.act(&mut players)?;
-            for (mut player, choice) in std::mem::take(&mut players).into_iter().zip(choices) {
-                let goes_on = match choice {
-                    Ok(action) => !player.episode.act(action)?.is_over(),
-                    Err(_) => false,
-                };
-                if goes_on && player.episode.actions().len() < MAX_STEPS { &mut players } else { &mut done }
-                    .push(player);
-            }
-        }
-        done.sort_by_key(|player| player.slot);
-        if !done.iter().map(|player| Played::of(&player.episode)).all(&mut each) {
-            break;
+    let mut seeds = seeds.into_iter();
+    loop {
+        let start = |(slot, seed)| Ok(Player::new(slot, Episode::start(env.duplicate(), seed)?));
+        let players = seeds.by_ref().take(WAVE).enumerate().map(start).collect::<Result<Vec<_>>>()?;
+        if players.is_empty() || !play_to_the_end(policy, players)?.into_iter().all(&mut each) {
+            return Ok(());
         }
     }
-    Ok(())
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+/// Plays episodes side by side, and gives them in the order of their slots.
+pub(crate) fn play_to_the_end(policy: &mut dyn Policy, mut players: Vec<Player>) -> Result<Vec<Played>> {
+    let mut done = Vec::new();
+    while !players.is_empty() {
+        let choices = policy.act(&mut players)?;
+        for (mut player, choice) in std::mem::take(&mut players).into_iter().zip(choices) {
+            let goes_on = match choice {
+                Ok(action) => !player.episode.act(action)?.is_over(),
+                Err(_) => false,
+            };
+            if goes_on && player.episode.actions().len() < MAX_STEPS { &mut players } else { &mut done }
+                .push(player);
+        }
+    }
+    done.sort_by_key(|player| player.slot);
+    Ok(done.iter().map(|player| Played::of(&player.episode)).collect())
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Summary {
     pub episodes: u64,
     successes: u64,
     total_reward: f64,
     steps: u64,
+    /// The total of each of the environment's own scores, and how many episodes had it.
+    scores: Vec<(&'static str, f64, u64)>,
 }
 
 impl Summary {
-    pub const HEADING: &str = "        success  95% interval   return   length  episodes";
-
-    pub fn of(env: &dyn Env, policy: &mut dyn Policy, first_seed: u64, episodes: u64) -> Result<Self> {
+    pub fn of(env: &dyn Env, policy: &mut dyn Policy, seeds: impl IntoIterator<Item = u64>) -> Result<Self> {
         let mut summary = Self::default();
-        evaluate(env, policy, first_seed, episodes, |played| {
+        evaluate(env, policy, seeds, |played| {
             summary.add(&played);
             true
         })?;
@@ -90,6 +98,23 @@ impl Summary {
         self.successes += u64::from(played.success);
         self.total_reward += played.total_reward;
         self.steps += played.actions.len() as u64;
+        for &(name, score) in &played.scores {
+            match self.scores.iter_mut().find(|(known, ..)| *known == name) {
+                Some((_, total, count)) => (*total, *count) = (*total + score, *count + 1),
+                None => self.scores.push((name, score, 1)),
+            }
+        }
+    }
+
+    /// The means of the environment's own scores.
+    pub fn scores(&self) -> impl Iterator<Item = (&'static str, f64)> {
+        self.scores.iter().map(|(name, total, count)| (*name, total / *count as f64))
+    }
+
+    /// What the best checkpoint is best at: partial success where the environment measures it, then return.
+    pub(super) fn merit(&self) -> (f64, f64) {
+        let partial = self.scores().find(|(name, _)| *name == "gc_success");
+        (partial.map_or(self.success(), |(_, score)| score), self.mean_return())
     }
 
     pub fn success(&self) -> f64 {
@@ -114,24 +139,32 @@ impl Summary {
         (bound(centre - reach).min(self.success()), bound(centre + reach).max(self.success()))
     }
 
-    /// A row under [`Self::HEADING`].
-    pub fn row(&self, name: &str) -> String {
-        let (low, high) = self.interval();
-        let (success, total, length) = (self.success(), self.mean_return(), self.mean_length());
-        format!(
-            "{name:6}  {success:7.3}  {low:.3}-{high:.3}   {total:7.3}  {length:7.1}  {:8}",
-            self.episodes
-        )
+    /// What stands above [`Self::figures`].
+    pub fn heading(&self) -> String {
+        let scores = self.scores().map(|(name, _)| format!("  {:>5}", name.trim_end_matches("_success")));
+        format!("  success  95% interval  return  length{}  episodes", scores.collect::<String>())
     }
 
-    pub fn to_json(self) -> Value {
-        json!({
+    pub fn figures(&self) -> String {
+        let ((low, high), success) = (self.interval(), self.success());
+        let (total, length) = (self.mean_return(), self.mean_length());
+        let scores: String = self
+            .scores()
+            .map(|(name, score)| format!("  {score:0$.3}", name.trim_end_matches("_success").len().max(5)))
+            .collect();
+        format!("  {success:7.3}   {low:.3}-{high:.3} {total:7.3} {length:7.1}{scores}  {:8}", self.episodes)
+    }
+
+    pub fn to_json(&self) -> Value {
+        let mut figures = json!({
             "episodes": self.episodes,
             "success": self.success(),
             "success_interval": self.interval(),
             "mean_return": self.mean_return(),
             "mean_length": self.mean_length(),
-        })
+        });
+        self.scores().for_each(|(name, score)| figures[name] = score.into());
+        figures
     }
 
     fn mean(&self, total: f64) -> f64 {

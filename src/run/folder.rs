@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::{Algorithm, Checkpoint, Config, Policy, Summary, Which};
+use super::{Algorithm, Checkpoint, Config, Policy, Split, SplitResult, Summary, Which};
 use crate::env::Env;
 use crate::error::nearest;
 
@@ -100,6 +100,10 @@ impl Folder {
         self.0.join("status.json")
     }
 
+    pub(super) fn results(&self) -> PathBuf {
+        self.0.join("results.json")
+    }
+
     pub(super) fn tensorboard(&self) -> PathBuf {
         self.0.join("tensorboard")
     }
@@ -130,6 +134,10 @@ impl SavedRun {
         algorithms: &'static [Algorithm],
     ) -> Result<Self> {
         let config = Config::open(&folder.config(), settings, algorithms)?;
+        Self::with_config(folder, which, config)
+    }
+
+    pub(super) fn with_config(folder: Folder, which: Which, config: Config) -> Result<Self> {
         let path = folder.checkpoint(which);
         ensure!(path.exists(), "{} has no {} checkpoint yet", folder.0.display(), which.name());
         let (checkpoint, progress) = Checkpoint::read(&path)?;
@@ -137,10 +145,22 @@ impl SavedRun {
     }
 
     /// An evaluation's results as a plain table.
-    pub fn report(&self, policy: Summary, random: Summary) -> String {
+    pub fn report(&self, policy: &Summary, random: &Summary, splits: &[SplitResult]) -> String {
         let (folder, id) = (self.folder.0.display(), self.config.setup.entry.id());
         let title = format!("{folder} on {id}, {} checkpoint (step {})", self.which.name(), self.step);
-        [title, Summary::HEADING.into(), policy.row("policy"), random.row("random")].join("\n")
+        let rows = [("", policy.heading()), ("policy", policy.figures()), ("random", random.figures())];
+        let lines = [title].into_iter().chain(rows.map(|(name, figures)| format!("{name:6}{figures}")));
+        let gap = splits.first().map(|_| String::new());
+        Vec::from_iter(lines.chain(gap).chain(SplitResult::table(splits))).join("\n")
+    }
+
+    pub fn splits(&self, first_seed: u64, episodes: u64) -> Result<Vec<Split>> {
+        (self.config.algorithm.splits)(&self.config, first_seed, episodes)
+    }
+
+    /// Tells one checkpoint from another.
+    pub fn checksum(&self) -> Result<u32> {
+        self.checkpoint.checksum(Default::default())
     }
 
     /// The policy, for an environment that need not be the one it was trained on.

@@ -111,10 +111,10 @@ impl Job {
             control.change(|shared| shared.returned = true);
             result.unwrap_or_else(|_| Err(anyhow!("the trainer panicked")))
         });
-        let mut status = Status { paused: false, ..training.status };
+        let mut status = Status { paused: false, stage: None, ..training.status };
         (status.state, status.reason) = match &result {
             Ok(State::Stopped) => (State::Stopped, control.lock().stop_reason.clone()),
-            Ok(state) => (*state, None),
+            Ok(state) => (*state, status.reason.take()),
             Err(error) => (State::Failed, Some(format!("{error:#}"))),
         };
         let written = status.write(folder);

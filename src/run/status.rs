@@ -41,6 +41,8 @@ pub(crate) struct Status {
     pub total_steps: u64,
     /// Seconds spent in each phase.
     pub phases: BTreeMap<Phase, f64>,
+    /// What the trainer is busy with, apart from updating.
+    pub stage: Option<String>,
     /// The newest file in `recordings/`.
     pub recording: Option<String>,
 }

@@ -59,6 +59,7 @@ static TOYS: [Algorithm; 1] = [Algorithm {
         Ok(Box::new(Toy { settings: config.section("toy")?, rng: Rng::new(config.common.seed), weight: 0.0 }))
     },
     policy: |_, _, _| Ok(Box::new(RandomPolicy)),
+    splits: |_, _, _| Ok(Vec::new()),
 }];
 
 const TEXT: &str = "[env]\nid = \"singleroomundirected\"\nheight = 6\n\n[eval]\ntimes = 4\nepisodes = 8\n";
@@ -124,6 +125,19 @@ fn a_wrong_setting_is_named_with_its_line_and_the_nearest() {
     assert_eq!(set("episodes", "5"), "`episodes` could mean eval.episodes or toy.episodes");
     assert!(set("updates", "-1").contains("expected a whole number"));
     assert!(set("rate", "nan").contains("expected a finite number"));
+}
+
+#[test]
+fn a_run_without_gains_ends_early_and_stays_ended() {
+    let scratch = tempfile::tempdir().unwrap();
+    let settings = [("every", "3"), ("patience", "2"), ("record", "false")];
+    let folder = trained(scratch.path(), &settings);
+    assert_eq!(finish(Training::resume(config(&settings), folder.clone(), &TOYS)).unwrap(), State::Finished);
+    let mut watched = Watched::new(folder.clone()).unwrap();
+    watched.poll();
+    assert_eq!((watched.step, watched.progress(), watched.newest_recording()), (6, 1.0, None));
+    assert_eq!(watched.remark().unwrap(), "ended early, after 2 evaluations without a gain");
+    assert_eq!(SavedRun::open(folder, Which::Best, &[], &TOYS).unwrap().step, 1);
 }
 
 #[test]

@@ -3,13 +3,14 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
+use serde_json::json;
 
 use super::checkpoint::Progress;
 use super::job::Control;
 use super::metrics::{Line, Log};
 use super::status::Status;
 use super::{Algorithm, Checkpoint, Config, Folder, Phase, Played, RandomPolicy, State};
-use super::{Stopwatch, Summary, Trainer, Update, Which, evaluate};
+use super::{SavedRun, SplitResult, Stopwatch, Summary, Trainer, Update, Which, evaluate};
 use crate::files::{self, ASIDE_PREFIX, Existing};
 use crate::nn;
 use crate::recording::{DEFAULT_DELIMITER, Recorder};
@@ -97,7 +98,7 @@ impl Training {
         }
         let status = Status {
             step: progress.step,
-            total_steps: trainer.total_updates(),
+            total_steps: earlier.total_steps.max(trainer.total_updates()),
             phases: stopwatch.seconds.clone(),
             recording: earlier.recording,
             ..Status::of_this_process()
@@ -113,8 +114,21 @@ impl Training {
 
     /// Trains to the end, or until it is told to stop.
     pub(super) fn run(&mut self, control: &Control) -> Result<State> {
+        let prepared = self.trainer.prepare(&mut |stage| announce(&mut self.status, control, stage));
+        if was_stopped(prepared)? {
+            return Ok(State::Stopped);
+        }
+        (self.status.stage, self.status.total_steps) = (None, self.trainer.total_updates());
+        control.report(&self.status);
         let mut saved = (self.progress.step, self.stopwatch.total());
         while self.progress.step < self.status.total_steps {
+            if let Some(waited) =
+                self.progress.waited.filter(|waited| *waited >= self.config.common.eval.patience)
+            {
+                self.status.reason = Some(format!("ended early, after {waited} evaluations without a gain"));
+                self.status.total_steps = self.progress.step;
+                break;
+            }
             let goes_on = control.wait_while_paused();
             self.stopwatch.skip();
             if !goes_on {
@@ -128,11 +142,10 @@ impl Training {
                 0 => format!("step {step} failed"),
                 kept => format!("step {step} failed, and the checkpoint of step {kept} is kept"),
             })?;
-            let score = evaluation.map(|summary| (summary.success(), summary.mean_return()));
+
             let overdue = self.stopwatch.total() - saved.1 >= self.config.common.checkpoint_seconds as f64;
-            if score.is_some() || overdue {
-                let improved = score.is_some() && score >= self.progress.best;
-                self.progress.best = if improved { score } else { self.progress.best };
+            if evaluation.is_some() || overdue {
+                let improved = evaluation.is_some_and(|summary| self.is_new_best(&summary));
                 self.save(if improved { &[Which::Best, Which::Latest] } else { &[Which::Latest] })?;
                 saved = (step, self.stopwatch.total());
             }
@@ -141,7 +154,37 @@ impl Training {
             self.status.phases.clone_from(&self.stopwatch.seconds);
             control.report(&self.status);
         }
-        Ok(State::Finished)
+        Ok(if was_stopped(self.conclude(control))? { State::Stopped } else { State::Finished })
+    }
+
+    fn is_new_best(&mut self, evaluation: &Summary) -> bool {
+        let (settings, merit) = (&self.config.common.eval, evaluation.merit());
+        let stops_early = settings.patience > 0;
+        let improved = (self.progress.best).is_none_or(|best| {
+            if stops_early { merit.0 > best.0 + settings.threshold } else { merit >= best }
+        });
+        if improved {
+            (self.progress.best, self.progress.waited) = (Some(merit), None);
+        } else if stops_early {
+            *self.progress.waited.get_or_insert(0) += 1;
+        }
+        improved
+    }
+
+    /// Evaluates the best checkpoint on the algorithm's splits, if it has any.
+    fn conclude(&mut self, control: &Control) -> Result<()> {
+        let splits = (self.config.algorithm.splits)(&self.config, 0, self.config.common.eval.episodes)?;
+        if splits.is_empty() {
+            return Ok(());
+        }
+        let (run, mut results) =
+            (SavedRun::with_config(self.folder.clone(), Which::Best, self.config.clone())?, Vec::new());
+        for split in splits {
+            announce(&mut self.status, control, format!("evaluating the split {}", split.name))?;
+            results.push(split.play(&run)?);
+        }
+        let results = json!({"step": run.step, "splits": SplitResult::to_json(&results), "table": SplitResult::table(&results)});
+        files::write_whole(&self.folder.results(), Existing::Replace, |out| Ok(writeln!(out, "{results:#}")?))
     }
 
     /// Updates, evaluates if it is time, and logs.
@@ -152,7 +195,11 @@ impl Training {
         let evaluations_by = |step: u64| {
             u128::from(step) * u128::from(self.config.common.eval.times) / u128::from(self.status.total_steps)
         };
-        let is_due = step == 1 || evaluations_by(step) > evaluations_by(step - 1);
+        let is_due = match self.config.common.eval.every {
+            0 => evaluations_by(step) > evaluations_by(step - 1),
+            every => step.is_multiple_of(every) || step == self.status.total_steps,
+        };
+        let is_due = is_due || step == 1;
         let evaluation = is_due.then(|| self.evaluate(step)).transpose()?;
         self.stopwatch.lap(Phase::Evaluation);
 
@@ -165,7 +212,8 @@ impl Training {
         let mut line =
             Line(first.into_iter().chain(metrics).map(|(name, value)| (name.into(), value)).collect());
         for (prefix, summary) in evaluation
-            .zip(self.baseline)
+            .as_ref()
+            .zip(self.baseline.as_ref())
             .into_iter()
             .flat_map(|(ours, random)| [("eval", ours), ("random", random)])
         {
@@ -174,7 +222,12 @@ impl Training {
                 ("mean_return", summary.mean_return()),
                 ("mean_length", summary.mean_length()),
             ];
-            line.0.extend(means.map(|(name, value)| (format!("{prefix}/{name}").into(), value)));
+            line.0.extend(
+                means
+                    .into_iter()
+                    .chain(summary.scores())
+                    .map(|(name, value)| (format!("{prefix}/{name}").into(), value)),
+            );
         }
         self.log.append(step, &line)?;
         (self.progress.step, self.progress.env_steps) = (step, env_steps);
@@ -183,23 +236,27 @@ impl Training {
 
     fn evaluate(&mut self, step: u64) -> Result<Summary> {
         let (env, episodes) = (self.config.setup.env.as_ref(), self.config.common.eval.episodes);
+        let seeds = self.trainer.validation_seeds(FIRST_VALIDATION_SEED, episodes)?;
+        let episodes = seeds.len() as u64;
         if self.baseline.is_none() {
-            self.baseline = Some(Summary::of(env, &mut RandomPolicy, FIRST_VALIDATION_SEED, episodes)?);
+            self.baseline = Some(Summary::of(env, &mut RandomPolicy, seeds.clone())?);
         }
         // Each evaluation shows other episodes, but the same ones however often the run is resumed.
         let first_shown = step.wrapping_mul(RECORDED_EPISODES as u64)
             % episodes.saturating_sub(RECORDED_EPISODES as u64).max(1);
         let (mut summary, mut shown) = (Summary::default(), Vec::new());
-        evaluate(env, self.trainer.policy()?.as_mut(), FIRST_VALIDATION_SEED, episodes, |played| {
+        evaluate(env, self.trainer.policy()?.as_mut(), seeds, |played| {
             summary.add(&played);
             if summary.episodes > first_shown && shown.len() < RECORDED_EPISODES {
                 shown.push(played);
             }
             true
         })?;
-        let name = format!("step-{step:06}.txt");
-        self.record(&name, &shown)?;
-        self.status.recording = Some(name);
+        if self.config.common.eval.record {
+            let name = format!("step-{step:06}.txt");
+            self.record(&name, &shown)?;
+            self.status.recording = Some(name);
+        }
         Ok(summary)
     }
 
@@ -223,6 +280,26 @@ impl Training {
             .iter()
             .try_for_each(|which| checkpoint.write(&self.folder.checkpoint(*which), self.progress))
     }
+}
+
+/// The error with which a stage gives way when training is told to stop.
+#[derive(Debug)]
+struct Stopped;
+
+impl std::fmt::Display for Stopped {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str("training was stopped")
+    }
+}
+
+fn announce(status: &mut Status, control: &Control, stage: String) -> Result<()> {
+    status.stage = Some(stage);
+    control.report(status);
+    if control.wait_while_paused() { Ok(()) } else { Err(anyhow::Error::msg(Stopped)) }
+}
+
+fn was_stopped(result: Result<()>) -> Result<bool> {
+    result.map(|()| false).or_else(|error| if error.is::<Stopped>() { Ok(true) } else { Err(error) })
 }
 
 fn build_trainer(config: &Config) -> Result<Box<dyn Trainer>> {

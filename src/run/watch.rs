@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use super::metrics::{Line, read_lines};
 use super::status::{Status, now};
 use super::{Folder, Health, Series, config};
-use crate::text::{compact, duration};
+use crate::text::{self, compact, duration};
 
 const MAX_METRICS: usize = 1000;
 
@@ -24,6 +24,8 @@ pub(crate) struct Watched {
     /// The `step` and `time` of the last line.
     pub step: u64,
     pub seconds: f64,
+    /// The table of splits that a finished run may end with.
+    pub results: Vec<String>,
     damaged_lines: u64,
     unreadable: Option<String>,
     offset: u64,
@@ -47,6 +49,7 @@ impl Watched {
             series: BTreeMap::new(),
             step: 0,
             seconds: 0.0,
+            results: Vec::new(),
             damaged_lines: 0,
             unreadable: None,
             offset: 0,
@@ -55,13 +58,25 @@ impl Watched {
 
     /// Takes in what has been written since the last time, and says whether there was anything.
     pub fn poll(&mut self) -> bool {
-        let before = (self.offset, self.health, self.status.recording.clone(), self.unreadable.take());
+        let shown = |run: &Self| (run.offset, run.health, run.status.recording.clone(), run.remark());
+        let before = shown(self);
         let status = self.read_status();
         let metrics =
             self.read_metrics().with_context(|| format!("cannot read {}", self.folder.metrics().display()));
         self.unreadable = status.and(metrics).err().map(|error| format!("{error:#}"));
         self.health = self.status.health();
-        before != (self.offset, self.health, self.status.recording.clone(), self.unreadable.clone())
+        if self.health == Health::Finished && self.results.is_empty() {
+            self.results = self.read_results().unwrap_or_default();
+        }
+        before != shown(self)
+    }
+
+    fn read_results(&self) -> Option<Vec<String>> {
+        let results = text::read_file(&self.folder.results(), 1 << 20).ok()?;
+        serde_json::from_value(
+            serde_json::from_str::<serde_json::Value>(&results).ok()?.get_mut("table")?.take(),
+        )
+        .ok()
     }
 
     fn read_status(&mut self) -> Result<()> {
@@ -149,12 +164,18 @@ impl Watched {
         let damaged = (self.damaged_lines > 0)
             .then(|| format!("{} damaged line(s) of metrics.jsonl left out", self.damaged_lines));
         let remarks: Vec<String> =
-            [self.unreadable.clone(), stale, reason.clone(), damaged].into_iter().flatten().collect();
+            [self.unreadable.clone(), self.status.stage.clone(), stale, reason.clone(), damaged]
+                .into_iter()
+                .flatten()
+                .collect();
         (!remarks.is_empty()).then(|| remarks.join("; "))
     }
 
     /// The state of the run in one plain line.
     pub fn progress_line(&self) -> String {
+        if let Some(stage) = &self.status.stage {
+            return stage.clone();
+        }
         let mut parts =
             vec![format!("{:3.0}%", (100.0 * self.progress()).floor()), format!("step {}", self.step)];
         parts.extend(self.last("env_steps").map(|steps| format!("env steps {}", compact(steps))));

@@ -1,11 +1,12 @@
 //! The environment families, and the registry that finds them by id.
 
-mod babyai;
+pub(crate) mod babyai;
 mod gridworlds;
 mod minigrid;
 mod registry;
 
 pub(crate) use gridworlds::cell_of_glyph;
+pub(crate) use minigrid::panel_of_symbols;
 pub use registry::{Entry, Setup, entries, find, make, register};
 
 /// Every environment that ships, in the order that lists show them.

@@ -40,3 +40,21 @@ fn a_run_of_format_1_is_watched_evaluated_and_resumed() {
     assert!(resumed.starts_with(&stored) && resumed.len() > stored.len());
     assert_eq!(scratch.status("run-v1")["state"], "finished");
 }
+
+#[test]
+fn a_dataset_of_format_1_is_read_and_reused() {
+    let scratch = with_fixtures();
+    assert_eq!(scratch.json("dataset info dataset-v1 --json")[0]["steps"], 10);
+    assert_eq!(scratch.json("replay dataset-v1 --json").len(), 13);
+    let make = "dataset make gotolocal --policy bot --episodes 3 --shard-episodes 2 --set feedback=all --out dataset-v1";
+    assert!(String::from_utf8_lossy(&scratch.run(make, b"").stderr).contains("holds this dataset already"));
+}
+
+#[test]
+fn a_transformer_run_of_format_1_is_evaluated() {
+    let results = with_fixtures().json("eval fdt-run-v1 --episodes 50 --json").remove(0);
+    assert!(
+        results["success"].as_f64().unwrap() > 0.9 && results["mean_length"].as_f64().unwrap() < 4.0,
+        "{results}"
+    );
+}

@@ -2,6 +2,7 @@
 
 mod bot;
 mod exact;
+mod feedback;
 mod frames;
 mod settings;
 

@@ -6,7 +6,7 @@ use anyhow::Result;
 use candle_core::{Device, Tensor};
 
 use super::encoder::{Encoder, Made, Parts};
-use super::words::{WORD_ROWS, word_rows};
+use crate::agents::sentences::{WORD_ROWS, word_rows};
 use crate::env::{Obs, ObsField, ObsKind};
 use crate::nn::{Bags, EmbeddingSum, Init, Linear};
 

@@ -11,9 +11,9 @@ use anyhow::Result;
 use candle_core::Tensor;
 
 use super::encoder::{Encoder, Made, Parts};
-use super::words::{WORD_ROWS, word_rows};
+use crate::agents::sentences::WordReader;
 use crate::env::{Obs, ObsField, ObsKind};
-use crate::nn::{Activation, Bags, EmbeddingSum, Film, Gru, Init, Linear, select_rows};
+use crate::nn::{Activation, Bags, EmbeddingSum, Film, Init, Linear, select_rows};
 
 /// The most combinations of symbols that a cell can have.
 pub(super) const MAX_TILES: usize = 4096;
@@ -89,8 +89,7 @@ struct Distinct<'a> {
 
 pub(super) struct MissionEncoder {
     fields: MissionFields,
-    words: EmbeddingSum,
-    reader: Gru,
+    reader: WordReader,
     tiles: EmbeddingSum,
     film: Film,
     meaning: Linear,
@@ -110,8 +109,7 @@ impl MissionEncoder {
         let by_inputs = |inputs: usize| Init::Normal((inputs as f32).sqrt().recip());
         let (plain, activation) = (Activation::None, settings.activation());
         Ok(Some(Arc::new(Self {
-            words: EmbeddingSum::new(store, &name("words"), WORD_ROWS, width, plain, by_inputs(2))?,
-            reader: Gru::new(store, &name("reader"), width, width)?,
+            reader: WordReader::new(store, &format!("{tower}.mission"), width)?,
             tiles: EmbeddingSum::new(
                 store,
                 &name("tiles"),
@@ -128,25 +126,13 @@ impl MissionEncoder {
             fields,
         })))
     }
-
-    /// Reads each mission word by word. An empty one reads as one blank word.
-    fn read(&self, missions: &[&str]) -> Result<Tensor> {
-        let lengths: Vec<usize> = missions.iter().map(|mission| word_rows(mission).count().max(1)).collect();
-        let longest = lengths.iter().copied().max().unwrap_or(1);
-        let mut bags = Bags::default();
-        for mission in missions {
-            let mut words = word_rows(mission);
-            (0..longest).for_each(|_| bags.push(words.next().into_iter().flatten()));
-        }
-        self.reader.encode(&self.words.forward(&bags, &[missions.len(), longest])?, &lengths)
-    }
 }
 
 impl Encoder for MissionEncoder {
     fn forward(&self, observations: &[Obs<'_>]) -> Result<Tensor> {
         let Distinct { missions, pair_missions, pair_symbols, cell_pairs } =
             self.fields.distinct(observations);
-        let missions = select_rows(&self.read(&missions)?, &pair_missions)?;
+        let missions = select_rows(&self.reader.read(&missions)?, &pair_missions)?;
         let tiles = self.tiles.forward(&pair_symbols, &[pair_symbols.len()])?;
         let meanings = self.meaning.forward(&self.film.forward(&tiles, &missions)?)?;
         self.places.forward(&select_rows(&meanings, &cell_pairs)?.reshape((observations.len(), ()))?)

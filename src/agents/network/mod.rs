@@ -6,7 +6,6 @@ mod flat;
 mod mission;
 mod prediction;
 mod settings;
-mod words;
 
 use std::sync::Arc;
 

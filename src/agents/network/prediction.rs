@@ -31,6 +31,10 @@ impl Prediction {
         Ok(Self { actions: outputs.logits.dim(1)?, log_probs, values, memory })
     }
 
+    pub fn of_logits(logits: &Tensor) -> Result<Self> {
+        Self::of(&Outputs { logits: logits.clone(), values: None, memory: Vec::new() })
+    }
+
     /// The log-probability of each action.
     pub fn log_probs(&self, row: usize) -> &[f32] {
         &self.log_probs[row * self.actions..][..self.actions]

@@ -1,12 +1,15 @@
 //! Proximal policy optimisation (Schulman et al., 2017): play, estimate advantages, learn, report.
 
 mod advantage;
+mod experience;
 mod loss;
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
 
 use self::advantage::{Ending, Transition, estimate_advantages, explained_variance};
+pub(crate) use self::experience::Apprenticeship;
+pub(super) use self::experience::learn_and_tell;
 use self::loss::{Diagnostics, clipped_loss};
 use super::learner::Learner;
 use super::limits::{not_negative, within};
@@ -22,6 +25,7 @@ pub(super) const PPO: Algorithm = Algorithm {
     policy: |config, env, checkpoint| {
         Model::saved_policy(config, env, Settings::read(config)?.critic(), checkpoint)
     },
+    splits: |_, _, _| Ok(Vec::new()),
 };
 
 /// The keys down to `max_grad_norm` are the [`Schedule`](super::schedule::Schedule).

@@ -16,7 +16,7 @@ fn success(settings: &str, env: &dyn Env) -> f64 {
     let updates = trainer.total_updates();
     train(trainer.as_mut(), 1..=updates).unwrap();
     let mut policy = (config.algorithm.policy)(&config, env, &trainer.save().unwrap()).unwrap();
-    Summary::of(env, policy.as_mut(), 0, 300).unwrap().success()
+    Summary::of(env, policy.as_mut(), 0..300).unwrap().success()
 }
 
 #[test]

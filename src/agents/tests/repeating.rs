@@ -45,7 +45,7 @@ fn a_resumed_run_goes_on_as_if_never_stopped() {
         let (mut whole, mut resumed) = (trainer(&config).unwrap(), trainer(&config).unwrap());
         train(whole.as_mut(), 1..=2).unwrap();
         resumed.load(&whole.save().unwrap()).unwrap();
-        Summary::of(config.setup.env.as_ref(), resumed.policy().unwrap().as_mut(), 0, 1).unwrap();
+        Summary::of(config.setup.env.as_ref(), resumed.policy().unwrap().as_mut(), 0..1).unwrap();
         assert!(trace(whole.as_mut(), 3..=5) == trace(resumed.as_mut(), 3..=5), "{variant}");
     }
 }
@@ -57,8 +57,8 @@ fn a_saved_policy_plays_like_the_trainers_and_refuses_other_spaces() {
     train(trainer.as_mut(), 1..=3).unwrap();
     let checkpoint = trainer.save().unwrap();
     let saved = |env: &str| (config.algorithm.policy)(&config, small(env).setup.env.as_ref(), &checkpoint);
-    let live = Summary::of(env, trainer.policy().unwrap().as_mut(), 0, 20).unwrap();
-    assert_eq!(Summary::of(env, saved("env=gotolocal").unwrap().as_mut(), 0, 20).unwrap(), live);
+    let live = Summary::of(env, trainer.policy().unwrap().as_mut(), 0..20).unwrap();
+    assert_eq!(Summary::of(env, saved("env=gotolocal").unwrap().as_mut(), 0..20).unwrap(), live);
 
     assert!(saved("env=bosslevel").is_ok());
     let refusal = message(saved("env=gotolocal agent_view_size=5"));
@@ -76,7 +76,7 @@ fn a_greedy_policy_draws_nothing() {
         let config = small(&format!("greedy={greedy}"));
         let trainer = (config.algorithm.trainer)(&config, &quiz).unwrap();
         let mut kinds = std::collections::BTreeSet::new();
-        crate::run::evaluate(&quiz, trainer.policy().unwrap().as_mut(), 0, 60, |played| {
+        crate::run::evaluate(&quiz, trainer.policy().unwrap().as_mut(), 0..60, |played| {
             kinds.insert((played.actions[0], played.success));
             true
         })

@@ -6,13 +6,12 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use super::options::{Environment, Force, count, is_standard_stream};
+use super::options::{Environment, Force, count, is_standard_stream, saved_run};
 use super::output::{self, Output};
-use crate::agents::ALGORITHMS;
 use crate::env::Episode;
-use crate::error::{nearest, usage};
+use crate::error::usage;
 use crate::recording::{DEFAULT_DELIMITER, Note, Recorder};
-use crate::run::{Folder, Played, Player, Policy, RandomPolicy, SavedRun, Summary, Which, bot_policy};
+use crate::run::{Played, Player, Policy, RandomPolicy, Summary, bot_policy};
 use crate::worlds::Setup;
 use script::Script;
 
@@ -93,7 +92,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
         }
     }
     if !args.json && summary.episodes > 1 {
-        out.line(&format!("\n{}\n{}", Summary::HEADING, summary.row("all")))?;
+        out.line(&format!("\n   {}\nall{}", summary.heading(), summary.figures()))?;
     }
     Ok(())
 }
@@ -120,13 +119,7 @@ fn policy(name: &Path, setup: &Setup) -> Result<Box<dyn Policy>> {
     match name.to_string_lossy().as_ref() {
         "random" => Ok(Box::new(RandomPolicy)),
         "bot" => bot_policy(setup),
-        typed => {
-            let folder = Folder::find(name).map_err(|error| match nearest(typed, ["random", "bot"]) {
-                Some(meant) => usage!("unknown policy `{typed}`; did you mean `{meant}`?"),
-                None => error.context("a policy is `random`, `bot` or a run folder"),
-            })?;
-            SavedRun::open(folder, Which::Best, &[], ALGORITHMS)?.policy(setup.env.as_ref())
-        }
+        _ => saved_run(name, &["random", "bot"])?.policy(setup.env.as_ref()),
     }
 }
 

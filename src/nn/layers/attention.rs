@@ -1,5 +1,7 @@
 //! Masked multi-head attention.
 
+use std::borrow::Cow;
+
 use anyhow::{Result, bail, ensure};
 use candle_core::{D, Tensor};
 
@@ -9,7 +11,7 @@ use crate::nn::cpu::tasks::Output::Each;
 use crate::nn::cpu::tasks::{ELEMENT_COST, Tasks};
 use crate::nn::cpu::vector::{dot, exp, max, sum, vectorised};
 use crate::nn::fused::{Fused, Pass, apply};
-use crate::nn::{Activation, Init, Linear, Store};
+use crate::nn::{Activation, Dropout, Init, Linear, Store};
 
 /// Which keys a query may see; by default, all. A query that sees none gathers zeros.
 #[derive(Clone, Copy, Debug, Default)]
@@ -32,18 +34,29 @@ pub(crate) struct Attention {
 impl Attention {
     /// Queries and results are `width` wide, and what they attend to is `context` wide.
     pub fn new(store: &mut Store, name: &str, width: usize, context: usize, heads: usize) -> Result<Self> {
+        let init = |inputs: usize| Init::Normal((inputs as f32).sqrt().recip());
+        Self::starting_as(store, name, [width, context], heads, [init(width), init(context), init(width)])
+    }
+
+    /// `inits` are for the queries, the keys with the values, and the output.
+    pub(super) fn starting_as(
+        store: &mut Store,
+        name: &str,
+        [width, context]: [usize; 2],
+        heads: usize,
+        inits: [Init; 3],
+    ) -> Result<Self> {
         ensure!(
             heads > 0 && width.is_multiple_of(heads),
             "`{name}` cannot split width {width} into {heads} heads"
         );
-        let mut linear = |part: &str, inputs: usize, outputs: usize| {
-            let init = Init::Normal((inputs as f32).sqrt().recip());
+        let mut linear = |part: &str, inputs: usize, outputs: usize, init| {
             Linear::new(store, &format!("{name}.{part}"), inputs, outputs, Activation::None, init)
         };
         Ok(Self {
-            query: linear("query", width, width)?,
-            key_value: linear("key_value", context, 2 * width)?,
-            output: linear("output", width, width)?,
+            query: linear("query", width, width, inits[0])?,
+            key_value: linear("key_value", context, 2 * width, inits[1])?,
+            output: linear("output", width, width, inits[2])?,
             heads,
         })
     }
@@ -51,15 +64,25 @@ impl Attention {
     /// `x`, `[batch, queries, width]`, attends to `context`, `[batch, keys, context]`, which may be `x`.
     #[cfg_attr(not(test), expect(dead_code, reason = "only tests call it"))]
     pub fn forward(&self, x: &Tensor, context: &Tensor, mask: Mask<'_>) -> Result<Tensor> {
-        self.output.forward(&self.gather(x, context, mask)?)
+        self.output.forward(&self.gather(x, context, mask, &mut Dropout::none())?)
     }
 
-    /// `residual + self.forward(x, x, mask)`.
-    pub(super) fn add_to(&self, residual: &Tensor, x: &Tensor, mask: Mask<'_>) -> Result<Tensor> {
-        stack(std::slice::from_ref(&self.output), &self.gather(x, x, mask)?, Some(residual))
+    /// `residual + self.forward(x, x, mask)`, with dropout on the attention weights and on the result.
+    pub(super) fn add_to(
+        &self,
+        residual: &Tensor,
+        x: &Tensor,
+        mask: Mask<'_>,
+        dropout: &mut Dropout,
+    ) -> Result<Tensor> {
+        let gathered = self.gather(x, x, mask, dropout)?;
+        if dropout.is_on() {
+            return Ok((residual + dropout.apply(&self.output.forward(&gathered)?)?)?);
+        }
+        stack(std::slice::from_ref(&self.output), &gathered, Some(residual))
     }
 
-    fn gather(&self, x: &Tensor, context: &Tensor, mask: Mask<'_>) -> Result<Tensor> {
+    fn gather(&self, x: &Tensor, context: &Tensor, mask: Mask<'_>, dropout: &mut Dropout) -> Result<Tensor> {
         let (batch, queries, width, keys) = match (x.dims(), context.dims()) {
             (&[batch, queries, width], &[other, keys, _]) if batch == other && queries.min(keys) > 0 => {
                 (batch, queries, width, keys)
@@ -76,7 +99,9 @@ impl Attention {
             "a mask has {} entries for {batch} × {keys} keys",
             padding.len()
         );
-        let op = Attend { batch, queries, keys, width, heads: self.heads, causal: mask.causal, padding };
+        let factors = dropout.is_on().then(|| dropout.factors(batch * self.heads * queries * keys));
+        let op =
+            Attend { factors, batch, queries, keys, width, heads: self.heads, causal: mask.causal, padding };
         apply(op, &[&self.query.forward(x)?, &self.key_value.forward(context)?], x.shape())
     }
 }
@@ -90,6 +115,8 @@ struct Attend {
     heads: usize,
     causal: bool,
     padding: Vec<bool>,
+    /// Dropout's, for each weight.
+    factors: Option<Vec<f32>>,
 }
 
 impl Attend {
@@ -121,6 +148,13 @@ impl Attend {
         let start = sample * self.keys * 2 * self.width + head * self.head_width();
         [start, start + self.width]
             .map(|at| Matrix::strided(&data[at..], self.keys, self.head_width(), 2 * self.width))
+    }
+
+    /// One head's weights, or their gradients, after dropout.
+    fn dropped<'a>(&self, weights: &'a [f32], sample: usize, head: usize) -> Cow<'a, [f32]> {
+        let Some(factors) = &self.factors else { return weights.into() };
+        let factors = &factors[(sample * self.heads + head) * weights.len()..];
+        weights.iter().zip(factors).map(|(weight, factor)| weight * factor).collect()
     }
 
     /// Turns one head's scores into weights.
@@ -165,7 +199,12 @@ impl Fused for Attend {
                     add_product(weights, self.keys, queries, Matrix::new(&transposed, self.keys));
                     vectorised!(self.softmax(weights, sample));
                     let out = &mut out[head * self.head_width()..];
-                    add_product(out, self.width, Matrix::new(weights, self.keys), values);
+                    add_product(
+                        out,
+                        self.width,
+                        Matrix::new(&self.dropped(weights, sample, head), self.keys),
+                        values,
+                    );
                 }
             }
         });
@@ -190,9 +229,13 @@ impl Fused for Attend {
                         values.transpose_into(&mut transposed);
                         to_scores.fill(0.0);
                         add_product(&mut to_scores, self.keys, grad, Matrix::new(&transposed, self.keys));
+                        if let Cow::Owned(dropped) = self.dropped(&to_scores, sample, head) {
+                            to_scores = dropped;
+                        }
                         vectorised!(softmax_backward(&mut to_scores, weights, self.keys, self.scale()));
+                        let weights = self.dropped(weights, sample, head);
                         let (to_scores, weights) =
-                            (Matrix::new(&to_scores, self.keys), Matrix::new(weights, self.keys));
+                            (Matrix::new(&to_scores, self.keys), Matrix::new(&weights, self.keys));
                         let column = head * self.head_width();
                         add_product(&mut to_queries[column..], self.width, to_scores, keys);
                         add_product(&mut to_context[column..], stride, to_scores.transposed(), queries);
@@ -224,6 +267,10 @@ impl Fused for Attend {
         let scores = scores.broadcast_add(&visible.affine(1e30, -1e30)?)?;
         let weights = scores.broadcast_sub(&scores.detach().max_keepdim(D::Minus1)?)?.exp()?;
         let weights = weights.broadcast_div(&weights.sum_keepdim(D::Minus1)?)?.broadcast_mul(&visible)?;
+        let weights = match &self.factors {
+            Some(factors) => (&weights * Tensor::from_slice(factors, weights.shape(), key.device())?)?,
+            None => weights,
+        };
         weights.matmul(&value)?.transpose(1, 2)
     }
 }

@@ -52,7 +52,6 @@ pub(crate) struct Embedding {
     table: Tensor,
 }
 
-#[cfg_attr(not(test), expect(dead_code, reason = "only tests call it"))]
 impl Embedding {
     pub fn new(store: &mut Store, name: &str, rows: usize, width: usize, init: Init) -> Result<Self> {
         Ok(Self { table: store.add(&format!("{name}.weight"), &[rows, width], init)? })

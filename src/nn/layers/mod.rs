@@ -3,6 +3,7 @@
 pub(super) mod attention;
 pub(super) mod conv;
 pub(super) mod dense;
+pub(super) mod dropout;
 pub(super) mod embedding;
 pub(super) mod film;
 pub(super) mod gru;

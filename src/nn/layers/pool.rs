@@ -1,6 +1,6 @@
 //! Max-pooling over all positions. Candle's `max_pool2d` and `max` get the gradient of ties wrong.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use candle_core::Tensor;
 
 use super::feature_map;
@@ -8,13 +8,27 @@ use crate::nn::cpu::tasks::Output::Each;
 use crate::nn::cpu::tasks::{ELEMENT_COST, Tasks};
 use crate::nn::cpu::vector::vectorised;
 use crate::nn::fused::{Fused, Pass, apply};
+use crate::nn::select_rows;
 
 /// From `[batch, .., channels]` to each channel's largest value, `[batch, channels]`.
 /// Of equal values, the first gets the gradient.
-#[cfg_attr(not(test), expect(dead_code, reason = "only tests call it"))]
 pub(crate) fn max_pool(x: &Tensor) -> Result<Tensor> {
     let [batch, positions, channels] = feature_map("max-pooling", x)?;
     apply(MaxPool { batch, positions, channels }, &[x], (batch, channels))
+}
+
+/// Halves the sides of `[batch, height, width, channels]`. An odd last row or column is left out.
+pub(crate) fn max_pool_2x2(x: &Tensor) -> Result<Tensor> {
+    let &[batch, height @ 2..=usize::MAX, width @ 2..=usize::MAX, channels] = x.dims() else {
+        bail!("pooling needs shape [batch, 2+, 2+, channels], not {:?}", x.dims())
+    };
+    let (rows, columns) = (height / 2, width / 2);
+    let corner =
+        |at: usize| (at / (rows * columns) * height + at / columns % rows * 2) * width + at % columns * 2;
+    let places = (0..batch * rows * columns)
+        .flat_map(|at| [0, 1, width, width + 1].map(|step| (corner(at) + step) as u32));
+    let squares = select_rows(x, &places.collect::<Vec<_>>())?.reshape(((), 4, channels))?;
+    Ok(max_pool(&squares)?.reshape((batch, rows, columns, channels))?)
 }
 
 /// It saves the position of each largest value, as the bits of a `u32`.

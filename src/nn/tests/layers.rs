@@ -132,15 +132,39 @@ fn attention_under_every_mask() -> Result<()> {
 
 #[test]
 fn transformer_blocks() -> Result<()> {
-    let case = |batch: usize, tokens: usize, width: usize| {
+    let case = |batch: usize, tokens: usize, width: usize, dropout: f32| {
         let mut store = store();
         let x = input(&mut store, "x", &[batch, tokens, width])?;
-        let block = TransformerBlock::new(&mut store, "block", width, 2, 2 * width, Activation::Gelu)?;
+        let shape =
+            BlockShape { width, heads: 2, hidden: 2 * width, activation: Activation::Gelu, inits: None };
+        let block = TransformerBlock::new(&mut store, "block", shape)?;
         let padding: Vec<bool> = (0..batch * tokens).map(|at| at % 7 == 2).collect();
-        let output = || block.forward(&x, Mask { causal: true, padding: Some(&padding) });
+        let output = || {
+            block.forward(&x, Mask { causal: true, padding: Some(&padding) }, &mut Dropout::new(dropout, 1))
+        };
         if batch < 10 { check(&store, output) } else { check_large(&store, output) }
     };
-    case(2, 3, 8).and(case(45, 41, 72))
+    case(2, 3, 8, 0.0).and(case(2, 3, 8, 0.3)).and(case(45, 41, 72, 0.0)).and(case(45, 41, 72, 0.3))
+}
+
+#[test]
+fn dropout_zeroes_its_share_and_keeps_the_mean() -> Result<()> {
+    let kept = numbers(&Dropout::new(0.2, 0).apply(&Tensor::from_vec(
+        vec![1_f32; 10_000],
+        10_000,
+        &Device::Cpu,
+    )?)?)?;
+    assert!(kept.iter().all(|x| [0.0, 1.25].contains(x)) && (kept.iter().sum::<f32>() - 1e4).abs() < 200.0);
+    Ok(())
+}
+
+#[test]
+fn pooling_squares() -> Result<()> {
+    let mut store = store();
+    let x = input(&mut store, "x", &[2, 5, 4, 3])?;
+    let candles = x.permute((0, 3, 1, 2))?.contiguous()?.max_pool2d(2)?.permute((0, 2, 3, 1))?;
+    assert_eq!(numbers(&max_pool_2x2(&x)?)?, numbers(&candles)?);
+    check(&store, || max_pool_2x2(&x))
 }
 
 #[test]

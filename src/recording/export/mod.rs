@@ -21,6 +21,8 @@ pub struct ExportOptions {
     pub fps: f64,
     /// The frame that a PNG shows, counting from 0. The default is the last.
     pub frame: Option<usize>,
+    /// Whether each frame gets a PNG of its own, with `-step-N` added to the name.
+    pub all_frames: bool,
     /// Whether an asciicast keeps to ASCII.
     pub ascii: bool,
     /// Whether an asciicast has colours.
@@ -30,7 +32,14 @@ pub struct ExportOptions {
 
 impl Default for ExportOptions {
     fn default() -> Self {
-        Self { fps: 5.0, frame: None, ascii: false, color: true, existing: Existing::Refuse }
+        Self {
+            fps: 5.0,
+            frame: None,
+            all_frames: false,
+            ascii: false,
+            color: true,
+            existing: Existing::Refuse,
+        }
     }
 }
 
@@ -40,14 +49,30 @@ pub fn export(recording: Recording, out: &Path, options: &ExportOptions) -> Resu
         return Err(usage!("the frame rate must be above 0, not {}", options.fps));
     }
     let write = match out.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
+        "png" if options.all_frames => return export_frames(Viewer::new(recording), out, options),
         "png" => image::write_png,
-        _ if options.frame.is_some() => return Err(usage!("only a .png shows a single frame")),
+        _ if options.frame.is_some() || options.all_frames => {
+            return Err(usage!("only a .png shows a single frame"));
+        }
         "cast" => cast::write,
         "gif" => image::write_gif,
         _ => return Err(usage!("{}: the name must end in .cast, .gif or .png", out.display())),
     };
     let mut viewer = Viewer::new(recording);
     files::write_whole(out, options.existing, |file| write(&mut viewer, options, file))
+}
+
+fn export_frames(mut viewer: Viewer, out: &Path, options: &ExportOptions) -> Result<()> {
+    let (frames, stem) = (viewer.recording().frames(), out.file_stem().unwrap_or_default().to_string_lossy());
+    let digits = (frames - 1).to_string().len();
+    let path = |frame: usize| out.with_file_name(format!("{stem}-step-{frame:0digits$}.png"));
+    (0..frames).try_for_each(|frame| files::check_free(&path(frame), options.existing))?;
+    (0..frames).try_for_each(|frame| {
+        let options = ExportOptions { frame: Some(frame), ..options.clone() };
+        files::write_whole(&path(frame), options.existing, |file| {
+            image::write_png(&mut viewer, &options, file)
+        })
+    })
 }
 
 /// The lines of text below a frame's panels.

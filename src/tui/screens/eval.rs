@@ -15,19 +15,20 @@ use super::Replay;
 use crate::env::Episode;
 use crate::frame::Frame;
 use crate::recording::{DEFAULT_DELIMITER, Recorder, Recording};
-use crate::run::{Played, RandomPolicy, SavedRun, Summary, evaluate};
+use crate::run::{Played, RandomPolicy, SavedRun, SplitResult, Summary, evaluate, seeds};
 use crate::text::compact;
 use crate::tui::Theme;
 use crate::tui::keys::{Binding, Command};
 use crate::tui::screen::{Screen, Session};
 use crate::tui::theme::{ACCENT, BAD, GOOD, QUIET, STRONG, WARNING};
-use crate::tui::widgets::{Space, bar, boxed, draw_list, draw_thumbnail};
+use crate::tui::widgets::{Space, bar, boxed, draw_list, draw_thumbnail, table_lines};
 
 const POLL: Duration = Duration::from_millis(100);
 
 enum Arrival {
     Policy(Played),
     Random(Played),
+    Split(SplitResult),
     Failed(anyhow::Error),
 }
 
@@ -38,6 +39,7 @@ pub(crate) struct Eval {
     arrivals: Option<(Receiver<Arrival>, Instant)>,
     policy: Summary,
     random: Summary,
+    splits: Vec<SplitResult>,
     failures: Vec<Played>,
     successes: Vec<Played>,
     selected: usize,
@@ -58,9 +60,16 @@ impl Eval {
                 let policy = if is_random { Ok(Box::new(RandomPolicy) as Box<_>) } else { run.policy(env) };
                 let arrival = if is_random { Arrival::Random } else { Arrival::Policy };
                 let send = |played| sender.send(arrival(played)).is_ok();
-                if let Err(error) =
-                    policy.and_then(|mut policy| evaluate(env, policy.as_mut(), first_seed, episodes, send))
-                {
+                let play = || -> Result<()> {
+                    evaluate(env, policy?.as_mut(), seeds(first_seed, episodes), send)?;
+                    for split in if is_random { Vec::new() } else { run.splits(first_seed, episodes)? } {
+                        if sender.send(Arrival::Split(split.play(&run)?)).is_err() {
+                            break;
+                        }
+                    }
+                    Ok(())
+                };
+                if let Err(error) = play() {
                     let _ = sender.send(Arrival::Failed(error));
                 }
             });
@@ -71,6 +80,7 @@ impl Eval {
             arrivals: Some((receiver, Instant::now())),
             policy: Summary::default(),
             random: Summary::default(),
+            splits: Vec::new(),
             failures: Vec::new(),
             successes: Vec::new(),
             selected: 0,
@@ -145,6 +155,7 @@ impl Screen for Eval {
             match receiver.try_recv() {
                 Ok(Arrival::Policy(played)) => self.add(played),
                 Ok(Arrival::Random(played)) => self.random.add(&played),
+                Ok(Arrival::Split(result)) => self.splits.push(result),
                 Ok(Arrival::Failed(error)) => return Err(error),
                 Err(TryRecvError::Disconnected) => break,
                 Err(TryRecvError::Empty) => break self.arrivals = Some((receiver, now + POLL)),
@@ -155,21 +166,22 @@ impl Screen for Eval {
 
     fn draw(&self, area: Rect, buffer: &mut Buffer, theme: Theme) {
         let mut space = Space(area);
-        let bar_width = space.width().saturating_sub(Summary::HEADING.len() + 2).min(40);
-        let row = |name: &str, summary: Summary, style: Style| {
+        let bar_width = space.width().saturating_sub(self.policy.heading().len() + 8).min(40);
+        let row = |name: &str, summary: &Summary, style: Style| {
             let text = Span::styled(
-                format!("{}  ", summary.row(name)),
+                format!("{name:6}{}  ", summary.figures()),
                 if name == "policy" { STRONG } else { Style::new() },
             );
             Line::from_iter(std::iter::once(text).chain(bar(summary.success(), bar_width, style)))
         };
         space.top(1);
-        let heading = Line::styled(Summary::HEADING, QUIET);
+        let heading = Line::styled(format!("{:6}{}", "", self.policy.heading()), QUIET);
         space.lines(
-            [heading, row("policy", self.policy, ACCENT), row("random", self.random, WARNING)],
+            [heading, row("policy", &self.policy, ACCENT), row("random", &self.random, WARNING)],
             buffer,
         );
         space.top(1);
+        space.lines(table_lines(&SplitResult::table(&self.splits)), buffer);
 
         let title = match self.policy.episodes {
             done if done < self.episodes => {
@@ -183,7 +195,7 @@ impl Screen for Eval {
             buffer,
         );
         let episode = |row: usize| {
-            let Some(Played { seed, actions, total_reward, success }) = self.played(row) else {
+            let Some(Played { seed, actions, total_reward, success, .. }) = self.played(row) else {
                 return Line::default();
             };
             let verdict =
@@ -204,7 +216,7 @@ impl Screen for Eval {
 
     fn close(&mut self, session: &mut Session) {
         if self.policy.episodes > 0 {
-            session.results.push(Ok(self.run.report(self.policy, self.random)));
+            session.results.push(Ok(self.run.report(&self.policy, &self.random, &self.splits)));
         }
     }
 }

@@ -76,3 +76,9 @@ pub(super) fn bar(share: f64, width: usize, style: Style) -> [Span<'static>; 2] 
 pub(super) fn legend_line(entry: &LegendEntry, theme: Theme) -> Line<'static> {
     Line::from_iter([theme.cell(entry.cell), format!(" {}", entry.meaning).into()])
 }
+
+/// A plain table whose first line is its heading.
+pub(super) fn table_lines(table: &[String]) -> impl Iterator<Item = Line<'static>> {
+    let style = |row| if row == 0 { QUIET } else { Style::new() };
+    table.iter().enumerate().map(move |(row, line)| Line::styled(fit(line, 200), style(row)))
+}

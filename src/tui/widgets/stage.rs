@@ -19,10 +19,11 @@ use crate::frame::{Frame, Panel, Placement};
 use crate::recording::View;
 use crate::text::compact;
 use crate::tui::Theme;
-use crate::tui::theme::{BAD, GOOD, QUIET, STRONG, WARNING};
+use crate::tui::theme::{ACCENT, BAD, GOOD, QUIET, STRONG, WARNING};
 
 const SIDEBAR: usize = 26;
 const GAP: usize = 2;
+const MIN_LOG_ROWS: usize = 5;
 
 pub(in crate::tui) struct Stage<'a> {
     pub view: &'a View,
@@ -45,6 +46,15 @@ impl Stage<'_> {
             let rows = space.height().saturating_sub(map.height + 2).max(space.height() / 4);
             let mut below = Space(space.bottom(rows));
             below.lines(text_from(self.scroll), buffer);
+        }
+        let has_log = frame.fields.iter().any(|field| field.placement == Placement::Log);
+        // Under a map that leaves room for it, or else in the place of the legend.
+        let log_rows =
+            space.height().saturating_sub(map.height.max(7) + 2 + banner(frame, space.width()).len());
+        let log_is_below = has_log && log_rows >= MIN_LOG_ROWS;
+        if log_is_below {
+            let rows = log_rows.min(space.height() * 2 / 5);
+            draw_log(frame, boxed("Feedback", QUIET, space.bottom(rows), buffer).inset(1), buffer);
         }
         let is_tall = map.height + 2 + banner(frame, space.width()).len() > space.height();
         let border = if is_tall { 0 } else { 2 };
@@ -82,6 +92,9 @@ impl Stage<'_> {
         }
         space.top(usize::from(!is_tall));
         space.lines(self.facts().into_iter().chain(hidden), buffer);
+        if has_log && !log_is_below {
+            return draw_log(frame, boxed("Feedback", QUIET, space.0, buffer), buffer);
+        }
         for panel in others.iter().filter(|_| !beside) {
             self.draw_boxed(panel, &mut space, buffer);
         }
@@ -119,6 +132,21 @@ impl Stage<'_> {
 fn banner(frame: &Frame, width: usize) -> Vec<Line<'static>> {
     let fields = frame.fields.iter().filter(|field| field.placement == Placement::Banner);
     fields.flat_map(|field| wrap(&field.value, width, STRONG)).collect()
+}
+
+/// The newest lines that fit, with the newest message standing out.
+fn draw_log(frame: &Frame, mut space: Space, buffer: &mut Buffer) {
+    let mut lines = Vec::new();
+    for (index, (step, message)) in frame.log.iter().enumerate() {
+        let style = if index + 1 == frame.log.len() { Style::new() } else { QUIET };
+        for (row, mut line) in wrap(message, space.width().saturating_sub(4), style).into_iter().enumerate() {
+            line.spans
+                .insert(0, Span::styled(if row == 0 { format!("{step:3} ") } else { "    ".into() }, ACCENT));
+            lines.push(line);
+        }
+    }
+    let hidden = lines.len().saturating_sub(space.height());
+    space.lines(lines.into_iter().skip(hidden), buffer);
 }
 
 /// A frame's map with its banner below, using up the rows that they take.

@@ -77,6 +77,13 @@ impl Description {
         Self::new(rooms, Some(kind), None, None)
     }
 
+    /// As the mission says it.
+    pub(super) fn words(&self) -> String {
+        let mut text = MissionText::new("the purple object in front of you");
+        self.write(text.clear());
+        text.as_str().to_owned()
+    }
+
     pub(crate) fn write(&self, text: &mut MissionText) {
         // Python counts the walls among grey objects.
         let several = self.objects.len() > 1 || (self.kind.is_none() && self.hue == Some(Hue::Grey));

@@ -35,6 +35,18 @@ impl Verifier {
         clauses.zip(self.done).filter_map(|(clause, done)| (!done).then_some(clause))
     }
 
+    pub(super) fn instruction(&self) -> &Instruction {
+        &self.instruction
+    }
+
+    pub(super) fn room_size(&self) -> usize {
+        self.room_size
+    }
+
+    pub(super) fn has_passed(&self, (stage, place): (usize, usize)) -> bool {
+        stage < self.stage || (stage == self.stage && self.done[place])
+    }
+
     fn is_strict(&self) -> bool {
         self.instruction.strict.get(self.stage) == Some(&true)
     }

@@ -34,6 +34,26 @@ pub(super) fn frame(world: &World, sight: Sight, mission: &str) -> Frame {
     )
 }
 
+/// A stored observation, `[x][y][object, colour, state]`. `None` if it is not in Minigrid's encoding.
+pub(crate) fn panel_of_symbols(symbols: &[u8], width: usize, height: usize) -> Option<Panel> {
+    let decode = |code: &[u8; 3]| match *code {
+        [object, _, dir @ 0..4] if object == Kind::Agent as u8 => {
+            Some(agent(Dir::ALL[usize::from(dir)], Tile::EMPTY))
+        }
+        [_, hue, _] => {
+            let hue = *Hue::ALL.get(usize::from(hue))?;
+            Kind::ALL
+                .into_iter()
+                .map(|kind| Tile::new(kind, hue))
+                .find(|tile| tile.encode() == *code)
+                .map(cell)
+        }
+    };
+    let cells: Vec<Cell> = symbols.as_chunks().0.iter().map(decode).collect::<Option<_>>()?;
+    let panel = || Panel::new("view", "View", height, width, |row, column| cells[column * height + row]);
+    (cells.len() == width * height).then(|| panel().with_wide_text())
+}
+
 /// Adds a legend for a level that can start out with these tiles.
 pub(super) fn with_legend(mut spec: Spec, tiles: &[Tile]) -> Spec {
     spec = spec.with_legend(agent(Dir::East, Tile::EMPTY), "you");

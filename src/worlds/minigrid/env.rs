@@ -74,7 +74,11 @@ impl<T: Task> GridEnv<T> {
         self.shared.observer.sight
     }
 
-    pub(super) fn world(&self) -> &World {
+    pub(crate) fn task(&self) -> &T {
+        &self.task
+    }
+
+    pub(crate) fn world(&self) -> &World {
         &self.world
     }
 

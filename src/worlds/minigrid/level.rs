@@ -10,6 +10,7 @@ use super::grid::Grid;
 use super::numpy::NumpyRng;
 use super::tile::Tile;
 use super::world::{Action, World};
+use crate::env::{Env, Params};
 use crate::worlds::Entry;
 
 /// Far more than any level needs.
@@ -62,7 +63,7 @@ pub(crate) struct MissionText {
 }
 
 impl MissionText {
-    pub(super) fn new(longest: &str) -> Self {
+    pub(crate) fn new(longest: &str) -> Self {
         // Observation fields are never empty, though one level's mission is.
         let mut text = Self { padded: vec![0; longest.len().max(1)].into(), len: 0 };
         text.push(longest);
@@ -97,6 +98,7 @@ impl MissionText {
     }
 }
 
+type Wrap<T> = fn(&str, GridEnv<T>, &mut Params) -> Result<Box<dyn Env>>;
 type Recipe<T> = dyn Fn(&mut World, &mut MissionText) -> Result<T, Rejected> + Send + Sync;
 
 pub(crate) struct Level<T> {
@@ -163,13 +165,18 @@ impl<T: Task> Level<T> {
     }
 
     pub(crate) fn entry(self, id: &str) -> Entry {
+        self.entry_wrapped(id, |_, level, _| Ok(Box::new(level)))
+    }
+
+    /// `wrap` gets the id, and may read more parameters.
+    pub(crate) fn entry_wrapped(self, id: &str, wrap: Wrap<T>) -> Entry {
         let limit = match self.budget {
             StepBudget::Fixed(steps) => format!("{steps} steps"),
             StepBudget::PerTrip(steps) => format!("{steps} steps for each object that the mission names"),
         };
         let about =
             format!("{}\nThe limit is {limit}. Success pays 1 - 0.9 * steps / limit.", self.about.trim_end());
-        let level = Arc::new(self);
-        Entry::new(id, &about, move |params| Ok(Box::new(GridEnv::new(Arc::clone(&level), params)?)))
+        let (level, own_id) = (Arc::new(self), id.to_owned());
+        Entry::new(id, &about, move |params| wrap(&own_id, GridEnv::new(Arc::clone(&level), params)?, params))
     }
 }

@@ -22,6 +22,8 @@ mod window;
 mod world;
 
 pub(crate) use bot::{Job, Name, Orders};
+pub(crate) use draw::panel_of_symbols;
+pub(crate) use env::GridEnv;
 pub(crate) use grid::{Dir, Pos};
 pub(crate) use level::{Level, MissionText, Rejected, StepBudget, Task, Verdict};
 pub(super) use levels::entries;

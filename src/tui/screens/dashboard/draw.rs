@@ -18,7 +18,9 @@ use crate::run::{Health, Watched};
 use crate::text::{compact, duration};
 use crate::tui::Theme;
 use crate::tui::theme::{self, ACCENT, BAD, QUIET, STRONG, WARNING};
-use crate::tui::widgets::{Curve, Plot, Space, bar, boxed, draw_list, draw_thumbnail, pad, wrap};
+use crate::tui::widgets::{
+    Curve, Plot, Space, bar, boxed, draw_list, draw_thumbnail, pad, table_lines, wrap,
+};
 
 const RUN_COLORS: [Color; 8] = [
     Color::Cyan,
@@ -54,6 +56,7 @@ pub(super) fn dashboard(dashboard: &Dashboard, area: Rect, buffer: &mut Buffer, 
         let style = if matches!(run.health, Health::Failed | Health::Stale) { BAD } else { WARNING };
         space.lines(wrap(&remark, space.width(), style).into_iter().take(3), buffer);
     }
+    Space(space.bottom(run.results.len().min(space.height() / 3))).lines(table_lines(&run.results), buffer);
     if space.width() >= 2 * MIN_PANE_WIDTH {
         let map_width = dashboard.showcase.view.frame.panels.first().map_or(0, |map| 2 * map.width + 4);
         let width = map_width.min(space.width() * 2 / 5).max(MIN_PANE_WIDTH).max(space.width() / 4);

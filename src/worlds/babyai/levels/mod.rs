@@ -7,6 +7,7 @@ mod put_next;
 mod synth;
 
 use self::open::Naming;
+use super::feedback;
 use super::mission::{Clause, Instruction};
 use super::verifier::Verifier;
 use crate::worlds::Entry;
@@ -165,5 +166,8 @@ pub(in crate::worlds) fn entries() -> Vec<Entry> {
         ("BossLevel-v0", synth::boss()),
         ("BossLevelNoUnlock-v0", synth::boss_without_lock()),
     ];
-    levels.into_iter().map(|(name, level)| level.entry(&format!("BabyAI-{name}"))).collect()
+    levels
+        .into_iter()
+        .map(|(name, level)| level.entry_wrapped(&format!("BabyAI-{name}"), feedback::wrap))
+        .collect()
 }

@@ -79,7 +79,7 @@ struct Pilot {
 
 impl Pilot {
     fn new(vision: Vision) -> Self {
-        let (memory, search, orders) = (Memory::new(), Search::new(), Orders::default());
+        let (memory, search, orders) = (Memory::new(), Search::default(), Orders::default());
         Self { vision, memory, search, orders, errand: Errand::Job, has_shelved: false }
     }
 

@@ -108,7 +108,8 @@ struct Node {
 /// For each cell, a bit for each heading that has been reached.
 type Layer = [u8; Cell::COUNT];
 
-/// The search's storage, allocated once.
+/// The search's storage, kept from plan to plan.
+#[derive(Default)]
 pub(super) struct Search {
     queue: Vec<Node>,
     scenes: Vec<Scene>,
@@ -120,17 +121,6 @@ pub(super) struct Search {
 }
 
 impl Search {
-    pub(super) fn new() -> Self {
-        Self {
-            queue: Vec::with_capacity(MAX_NODES + 8),
-            scenes: Vec::with_capacity(MAX_SCENES),
-            layers: Vec::with_capacity(MAX_LAYERS),
-            layer_by_key: HashMap::with_capacity(MAX_LAYERS),
-            is_cut_short: false,
-            plan: Vec::with_capacity(MAX_PLAN),
-        }
-    }
-
     /// Finds the cheapest plan that has an ending and costs less than `limit`. Gives its cost.
     pub(super) fn run(
         &mut self,

@@ -1,0 +1,50 @@
+//! Gradient steps, with the totals that an update reports.
+
+use anyhow::{Result, anyhow, ensure};
+use candle_core::Tensor;
+
+use crate::nn::{AdamW, AdamWSettings, NotFinite, Store};
+
+pub(super) struct Descent {
+    pub optimiser: AdamW,
+    steps: f64,
+    loss: f64,
+    grad_norm: f64,
+}
+
+impl Descent {
+    /// A `max_grad_norm` of 0 leaves gradients as they are.
+    pub fn new(store: &Store, max_grad_norm: f64, settings: AdamWSettings) -> Result<Self> {
+        let max_grad_norm = Some(max_grad_norm).filter(|&limit| limit > 0.0);
+        let optimiser = AdamW::new(store, AdamWSettings { max_grad_norm, ..settings })?;
+        Ok(Self { optimiser, steps: 0.0, loss: 0.0, grad_norm: 0.0 })
+    }
+
+    pub fn step(&mut self, loss: &Tensor, learning_rate: f64) -> Result<()> {
+        let value = loss.to_scalar::<f32>()?;
+        ensure!(value.is_finite(), "the loss is not finite ({value}); try a lower learning rate");
+        self.optimiser.set_learning_rate(learning_rate);
+        let norm = self.optimiser.step(&loss.backward()?).map_err(|error| {
+            if error.is::<NotFinite>() { anyhow!("{error}; try a lower learning rate") } else { error }
+        })?;
+        self.steps += 1.0;
+        self.loss += f64::from(value);
+        self.grad_norm += f64::from(norm);
+        Ok(())
+    }
+
+    /// The mean loss and gradient norm since the last call.
+    pub fn take_means(&mut self) -> [f64; 2] {
+        let steps = std::mem::take(&mut self.steps);
+        [&mut self.loss, &mut self.grad_norm].map(|total| std::mem::take(total) / steps)
+    }
+}
+
+/// The share of the learning rate at `step`, counting from 1. It rises over the share `warm_up` of all
+/// `steps`, and with `anneal` then falls in a straight line to 0.
+pub(super) fn ramp(step: u64, steps: u64, warm_up: f64, anneal: bool) -> f64 {
+    let (step, steps) = (step as f64, steps as f64);
+    let rising = step / (warm_up * steps).max(1.0);
+    let falling = (steps + 1.0 - step) / ((1.0 - warm_up) * steps).max(1.0);
+    rising.min(if anneal { falling } else { 1.0 }).min(1.0)
+}

@@ -1,0 +1,204 @@
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail, ensure};
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::Value;
+
+use super::options::{Environment, Force, count, saved_run};
+use super::output::{self, Output};
+use crate::agents::{Apprenticeship, Recipe, Seeds, Source};
+use crate::dataset::{Dataset, Trace};
+use crate::env::Episode;
+use crate::error::usage;
+use crate::recording::{self, Recording};
+use crate::signals;
+use crate::worlds::Setup;
+
+const MAX_EPISODES: u64 = 1_000_000_000;
+
+#[derive(clap::Subcommand)]
+pub(super) enum Command {
+    /// Play episodes and store them in Minari's format
+    Make(Box<Make>),
+    /// Check and summarise a dataset of Minari or feedback-DT
+    Info {
+        /// The dataset's folder, or one of its files
+        path: PathBuf,
+        /// Print the summary as one object
+        #[arg(long)]
+        json: bool,
+    },
+}
+
+#[derive(clap::Args)]
+pub(super) struct Make {
+    #[command(flatten)]
+    environment: Environment,
+    /// The dataset's folder, which will hold data/
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// `random`, `bot`, a run folder, or `ppo` for all that an agent plays while it learns
+    #[arg(long, default_value = "random")]
+    policy: PathBuf,
+    /// Take the episodes of these recordings instead
+    #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["policy", "episodes", "seed", "episodes_per_seed"])]
+    recordings: Vec<PathBuf>,
+    /// How many episodes to play
+    #[arg(long, default_value_t = 1000, value_parser = count::<MAX_EPISODES>)]
+    episodes: u64,
+    /// Episode k uses this seed plus k
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// Go round the seeds so many times
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = count::<MAX_EPISODES>)]
+    episodes_per_seed: u64,
+    /// Leave out episodes that the rules did not end
+    #[arg(long)]
+    no_timeouts: bool,
+    /// How many episodes are played for each file
+    #[arg(long, value_name = "N", default_value_t = 10_000, value_parser = count::<1_000_000>)]
+    shard_episodes: u64,
+    /// The data are the same with any number [default: every core]
+    #[arg(long, value_parser = count::<1024>)]
+    threads: Option<u64>,
+    /// The most steps that `ppo` learns for
+    #[arg(long, value_name = "N", default_value_t = 10_000_000, value_parser = count::<1_000_000_000_000>)]
+    ppo_steps: u64,
+    /// `ppo` stops after so many updates without a gain; 0 for never
+    #[arg(long, value_name = "N", default_value_t = 20)]
+    ppo_patience: u64,
+    /// The rise in mean return that counts as a gain
+    #[arg(long, value_name = "X", default_value_t = 0.02)]
+    ppo_threshold: f64,
+    #[command(flatten)]
+    force: Force,
+}
+
+pub(super) fn run(command: &Command, out: &mut Output) -> Result<()> {
+    match command {
+        Command::Make(args) => make(args, out),
+        Command::Info { path, json: true } => out.json(&Dataset::open(path)?.summary()?),
+        Command::Info { path, json: false } => {
+            let summary = Dataset::open(path)?.summary()?;
+            let mut facts = summary.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
+            facts.try_for_each(|(key, value)| {
+                out.line(&format!("{:13} {}", key.replace('_', " "), plain(value)))
+            })
+        }
+    }
+}
+
+fn plain(value: &Value) -> String {
+    match value {
+        Value::String(text) => text.clone(),
+        Value::Bool(yes) => if *yes { "yes" } else { "no" }.into(),
+        Value::Number(number) if number.is_f64() => format!("{:.3}", number.as_f64().unwrap_or_default()),
+        Value::Array(sides) => Vec::from_iter(sides.iter().map(plain)).join("×"),
+        Value::Object(parts) => Vec::from_iter(
+            parts.iter().map(|(name, shape)| format!("{name} {}", plain(shape)).trim().to_owned()),
+        )
+        .join(", "),
+        other => other.to_string(),
+    }
+}
+
+fn make(args: &Make, out: &mut Output) -> Result<()> {
+    let (setup, source) =
+        if args.recordings.is_empty() { (args.environment.setup()?, source(args)?) } else { recorded(args)? };
+    let episodes = if let Source::Recorded(traces) = &source { traces.len() as u64 } else { args.episodes };
+    let recipe = Recipe {
+        source,
+        seeds: Seeds::Consecutive { first: args.seed, count: episodes.div_ceil(args.episodes_per_seed) },
+        episodes,
+        keeps_timeouts: !args.no_timeouts,
+        shard_episodes: args.shard_episodes,
+    };
+    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    let threads = args.threads.map_or_else(cores, |threads| threads as usize);
+    signals::catch()?;
+    let style = ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} episodes  {eta} left")?;
+    let bar = ProgressBar::new(episodes).with_style(style.progress_chars(if out.theme.ascii {
+        "=-"
+    } else {
+        "━─"
+    }));
+    let made = recipe.make(&args.out, &setup, args.force.existing(), threads, &mut |done| {
+        bar.set_position(done);
+        match signals::stop_request() {
+            Some(signal) => bail!("stopped by {signal}; the same command goes on from the last whole shard"),
+            None => Ok(()),
+        }
+    });
+    bar.finish_and_clear();
+    if !made? {
+        output::note(&format!("{} holds this dataset already", args.out.display()));
+    }
+    let dataset = Dataset::open(&args.out)?;
+    out.line(&format!("{}: {} episodes of {}", args.out.display(), dataset.episodes(), setup.entry.id()))
+}
+
+fn source(args: &Make) -> Result<Source> {
+    Ok(match args.policy.to_string_lossy().as_ref() {
+        "random" => Source::Random,
+        "bot" => Source::Bot,
+        "ppo" => Source::Ppo(Apprenticeship {
+            steps: args.ppo_steps,
+            patience: args.ppo_patience,
+            threshold: args.ppo_threshold,
+        }),
+        _ => Source::Run(Box::new(saved_run(&args.policy, &["random", "bot", "ppo"])?)),
+    })
+}
+
+/// The first recording's parameters hold, but for those that `--set` changes.
+fn recorded(args: &Make) -> Result<(Setup, Source)> {
+    let (mut setup, mut traces) = (None, Vec::new());
+    for path in &args.recordings {
+        let recording = Recording::find(Path::new(path), None)?;
+        recording.warning().into_iter().for_each(|warning| output::note(&format!("warning: {warning}")));
+        let (own, episodes) = recording::episodes(&recording)?;
+        let wanted = args.environment.entry()?;
+        if own.entry.id() != wanted.id() {
+            return Err(usage!("{} is of {}, not {}", path.display(), own.entry.id(), wanted.id()));
+        }
+        let setup = match &setup {
+            Some(setup) => setup,
+            None => setup.insert(args.environment.setup_over(&own.params)?),
+        };
+        for (number, played) in episodes.iter().enumerate() {
+            let (mut theirs, mut ours) = (
+                Episode::start(own.env.clone(), played.seed())?,
+                Episode::start(setup.env.clone(), played.seed())?,
+            );
+            // `play --keep-going` records steps beyond the end.
+            for action in played.actions() {
+                let map = |episode: &Episode| {
+                    episode
+                        .env()
+                        .frame()
+                        .panels
+                        .first()
+                        .map(|map| Vec::from_iter(map.cells.iter().map(|cell| cell.glyph)))
+                };
+                let is_alike =
+                    ours.act(*action).ok() == Some(theirs.act(*action)?) && map(&ours) == map(&theirs);
+                ensure!(
+                    is_alike,
+                    "{}, episode {number}: it goes differently with the dataset's parameters",
+                    path.display()
+                );
+                if ours.is_over() {
+                    break;
+                }
+            }
+            traces.extend(
+                (!ours.actions().is_empty())
+                    .then(|| Trace { seed: ours.seed(), actions: ours.actions().into() }),
+            );
+        }
+    }
+    match setup.filter(|_| !traces.is_empty()) {
+        Some(setup) => Ok((setup, Source::Recorded(traces))),
+        None => bail!("the recordings hold no step"),
+    }
+}

@@ -1,0 +1,168 @@
+//! Playing an episode again, and writing all that it showed as one of Minari's groups.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use hdf5::dataset::Layout as Storage;
+use hdf5::types::VarLenUnicode;
+use hdf5::{Group, H5Type};
+use serde_json::Value;
+
+use super::Trace;
+use crate::env::{Episode, Layout, Obs, ObsBuffer, ObsField, ObsKind, ObsSpace, Outcome};
+use crate::worlds::Setup;
+
+/// Smaller arrays go into their own header, which is quickest. Larger ones are compressed.
+const MAX_COMPACT_BYTES: usize = 48 << 10;
+
+/// An episode with a row for its reset and for each step.
+pub(super) struct Transcript {
+    seed: u64,
+    actions: Vec<i64>,
+    observations: ObsBuffer,
+    outcomes: Vec<Outcome>,
+    infos: BTreeMap<String, Vec<Value>>,
+}
+
+/// Numerical feedback takes the place of the reward, as in feedback-DT.
+pub(super) fn stored_reward(setup: &Setup, episode: &Episode) -> f64 {
+    let is_numerical =
+        |name: &str, value: &str| name == "feedback" && value.eq_ignore_ascii_case("numerical");
+    let feedback = setup.params.iter().find(|param| is_numerical(&param.name, &param.value));
+    feedback
+        .and_then(|_| episode.env().info()["feedback"].as_str()?.parse().ok())
+        .unwrap_or(episode.last().reward)
+}
+
+impl Transcript {
+    pub(super) fn of(setup: &Setup, trace: &Trace) -> Result<Self> {
+        let mut episode = Episode::start(setup.env.clone(), trace.seed)?;
+        let mut transcript = Self {
+            seed: trace.seed,
+            actions: trace.actions.iter().map(|action| *action as i64).collect(),
+            observations: ObsBuffer::new(&setup.env.spec().observations, trace.actions.len() + 1),
+            outcomes: Vec::new(),
+            infos: BTreeMap::new(),
+        };
+        transcript.note(0, &episode);
+        for (step, action) in trace.actions.iter().enumerate() {
+            let outcome = episode.act(*action)?;
+            transcript.outcomes.push(Outcome { reward: stored_reward(setup, &episode), ..outcome });
+            transcript.note(step + 1, &episode);
+        }
+        // Minari marks an abandoned episode as truncated.
+        transcript.outcomes.last_mut().into_iter().for_each(|last| last.truncated |= !last.terminated);
+        Ok(transcript)
+    }
+
+    fn note(&mut self, row: usize, episode: &Episode) {
+        episode.env().observe(self.observations.rows_mut(row..row + 1));
+        for (key, value) in episode.env().info() {
+            let column = self.infos.entry(key).or_default();
+            column.resize(row, Value::Null);
+            column.push(value);
+        }
+    }
+
+    pub(super) fn is_terminated(&self) -> bool {
+        self.outcomes.last().is_some_and(|last| last.terminated)
+    }
+
+    pub(super) fn write(&self, group: &Group, id: usize, space: &ObsSpace) -> Result<()> {
+        write_attribute(group, "id", id as i64)?;
+        write_attribute(group, "total_steps", self.actions.len() as i64)?;
+        match i64::try_from(self.seed) {
+            Ok(seed) => write_attribute(group, "seed", seed)?,
+            Err(_) => write_attribute(group, "seed", self.seed)?,
+        }
+        write_rows(group, "actions", &[], &self.actions)?;
+        let outcomes = self.outcomes.iter();
+        write_rows(group, "rewards", &[], &Vec::from_iter(outcomes.clone().map(|step| step.reward)))?;
+        write_rows(
+            group,
+            "terminations",
+            &[],
+            &Vec::from_iter(outcomes.clone().map(|step| step.terminated)),
+        )?;
+        write_rows(group, "truncations", &[], &Vec::from_iter(outcomes.map(|step| step.truncated)))?;
+        if let (Layout::Tuple, [only]) = (space.layout(), space.fields()) {
+            self.write_field(group, "observations", only)?;
+        } else {
+            let observations = create_group(group, "observations")?;
+            for (index, field) in space.fields().iter().enumerate() {
+                let name =
+                    if space.layout() == Layout::Dict { &field.name } else { &format!("_index_{index}") };
+                self.write_field(&observations, name, field)?;
+            }
+        }
+        if !self.infos.is_empty() {
+            let infos = create_group(group, "infos")?;
+            self.infos.iter().try_for_each(|(key, values)| self.write_info(&infos, key, values))?;
+        }
+        Ok(())
+    }
+
+    fn write_field(&self, group: &Group, name: &str, field: &ObsField) -> Result<()> {
+        let (rows, shape) = (self.observations.iter(), &field.shape[..]);
+        let bytes = |row: Obs<'_>| row.bytes_of(field).to_vec();
+        match field.kind {
+            ObsKind::Text => write_text(group, name, rows.map(|row| row.text_of(field).to_owned())),
+            ObsKind::Floats { .. } => write_rows(
+                group,
+                name,
+                shape,
+                &Vec::from_iter(rows.flat_map(|row| row.floats_of(field)).copied()),
+            ),
+            ObsKind::Symbols { .. } if shape.is_empty() => {
+                write_rows(group, name, shape, &Vec::from_iter(rows.flat_map(bytes).map(i64::from)))
+            }
+            _ => write_rows(group, name, shape, &Vec::from_iter(rows.map(bytes)).concat()),
+        }
+    }
+
+    /// Numbers stay numbers. Anything else becomes text, and null the empty text.
+    fn write_info(&self, group: &Group, key: &str, values: &[Value]) -> Result<()> {
+        let values = || values.iter().chain(std::iter::repeat(&Value::Null)).take(self.observations.rows());
+        let text = |value: &Value| match value {
+            Value::Null => String::new(),
+            Value::String(text) => text.clone(),
+            other => other.to_string(),
+        };
+        match values().map(Value::as_f64).collect::<Option<Vec<f64>>>() {
+            Some(numbers) => write_rows(group, key, &[], &numbers),
+            None => write_text(group, key, values().map(text)),
+        }
+    }
+}
+
+/// Without times in it, the same episodes make the same file.
+pub(super) fn create_group(parent: &Group, name: &str) -> Result<Group> {
+    Ok(parent.create_group_builder().obj_track_times(false).create(name)?)
+}
+
+pub(super) fn write_attribute<T: H5Type>(group: &Group, name: &str, value: T) -> Result<()> {
+    Ok(group.new_attr::<T>().create(name)?.write_scalar(&value)?)
+}
+
+fn write_text(group: &Group, name: &str, rows: impl Iterator<Item = String>) -> Result<()> {
+    write_rows(
+        group,
+        name,
+        &[],
+        &rows.map(|text| text.parse::<VarLenUnicode>()).collect::<Result<Vec<_>, _>>()?,
+    )
+}
+
+fn write_rows<T: H5Type>(group: &Group, name: &str, row_shape: &[usize], values: &[T]) -> Result<()> {
+    let shape = [&[values.len() / row_shape.iter().product::<usize>()], row_shape].concat();
+    let array = group.new_dataset::<T>().obj_track_times(false).shape(&shape[..]);
+    // A string takes twice as much room in the file as its pointer does here.
+    let array = if 2 * size_of_val(values) <= MAX_COMPACT_BYTES {
+        array.layout(Storage::Compact)
+    } else if row_shape.is_empty() {
+        array
+    } else {
+        array.chunk([&[shape[0].min(64)], row_shape].concat()).deflate(1)
+    };
+    Ok(array.create(name)?.write_raw(values)?)
+}
