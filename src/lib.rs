@@ -21,10 +21,12 @@ pub mod recording;
 pub mod worlds;
 
 mod agents;
+mod cluster;
 mod dataset;
 mod error;
 mod files;
 mod nn;
+mod report;
 mod run;
 mod signals;
 mod text;

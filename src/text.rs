@@ -99,10 +99,17 @@ pub(crate) fn ascii_look_alike(c: char) -> char {
         '→' | '›' | '▶' => '>',
         '↑' => '^',
         '↓' => 'v',
+        '↘' | '↖' => '\\',
+        '↙' | '↗' => '/',
         '‘' | '’' => '\'',
         '“' | '”' => '"',
         _ => '?',
     }
+}
+
+/// The line of a place in a text, counting from 1.
+pub(crate) fn line_at(text: &str, offset: usize) -> usize {
+    text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1
 }
 
 /// A number in about three digits: `0.0312`, `27.5`, `1.2M`.

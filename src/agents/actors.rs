@@ -1,4 +1,4 @@
-//! The episodes under way in training: copies of the environment, each with the network's memory.
+//! The episodes under way in training: copies of the environment, whose agents each have a row and the network's memory.
 
 use anyhow::{Context, Result, ensure};
 use candle_core::{Device, Tensor};
@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::network::{Network, Prediction};
 use crate::dataset::Trace;
-use crate::env::{Actions, Batch, Env, Obs, Outcome};
+use crate::env::{Batch, Env, Obs, Outcome};
 use crate::run::Checkpoint;
 
 /// Longer episodes are truncated, so that the actions kept for resuming stay bounded.
@@ -17,7 +17,10 @@ const MEMORY_NAME: &str = "actors.memory";
 pub(super) struct Actors {
     batch: Batch,
     episodes: Vec<SoFar>,
-    /// The network's memory, copy after copy. An episode starts with zeros.
+    agents: usize,
+    /// By row, whether an agent has finished before the others of its episode.
+    is_waiting: Vec<bool>,
+    /// The network's memory, row after row. An episode starts with zeros.
     memory: Vec<f32>,
     ended: Tally,
     /// While it is there, each episode that ends is added.
@@ -47,9 +50,11 @@ struct Saved {
     total_reward: f64,
 }
 
-/// What a step brought one copy.
+/// What a step brought one agent.
 pub(super) struct Stepped<'a> {
     pub outcome: Outcome,
+    /// It had finished before, so the step teaches nothing.
+    pub was_waiting: bool,
     /// Where the step led, even if the episode ended there, and the memory on arriving.
     pub observation: Obs<'a>,
     pub memory: &'a [f32],
@@ -60,7 +65,9 @@ impl Actors {
         Ok(Self {
             batch: Batch::new(env, copies, first_seed)?,
             episodes: vec![SoFar::default(); copies],
-            memory: vec![0.0; copies * network.memory_len()],
+            memory: vec![0.0; copies * env.spec().agents * network.memory_len()],
+            agents: env.spec().agents,
+            is_waiting: vec![false; copies * env.spec().agents],
             ended: Tally::default(),
             finished: None,
         })
@@ -70,13 +77,17 @@ impl Actors {
         self.batch.env(copy)
     }
 
-    pub fn observation(&self, copy: usize) -> Obs<'_> {
-        self.batch.observations().row(copy)
+    pub fn observation(&self, row: usize) -> Obs<'_> {
+        self.batch.observations().row(row)
     }
 
-    pub fn memory(&self, copy: usize) -> &[f32] {
-        let length = self.memory.len() / self.episodes.len();
-        &self.memory[copy * length..][..length]
+    pub fn is_at_start(&self, row: usize) -> bool {
+        self.episodes[row / self.agents].actions.is_empty()
+    }
+
+    pub fn memory(&self, row: usize) -> &[f32] {
+        let length = self.memory.len() / self.is_waiting.len();
+        &self.memory[row * length..][..length]
     }
 
     pub fn seed(&self, copy: usize) -> u64 {
@@ -94,7 +105,7 @@ impl Actors {
     }
 
     /// Steps every copy, with the `memory` of the prediction that chose the actions. `visit` sees each
-    /// copy in turn. A copy whose episode ends starts its next.
+    /// row in turn. A copy whose episode ends starts its next.
     pub fn step(
         &mut self,
         actions: &[usize],
@@ -102,19 +113,26 @@ impl Actors {
         mut visit: impl FnMut(usize, Stepped<'_>),
     ) -> Result<()> {
         self.memory = memory;
-        self.batch.step(Actions::Discrete(actions))?;
-        for (copy, &action) in actions.iter().enumerate() {
-            let (mut outcome, episode) = (self.batch.outcomes()[copy], &mut self.episodes[copy]);
-            episode.actions.push(action);
+        let width = self.batch.spec().codes_per_step();
+        self.batch.step(self.batch.spec().actions.decode(actions))?;
+        for (copy, codes) in actions.chunks_exact(width).enumerate() {
+            let (rows, episode) = (copy * self.agents..(copy + 1) * self.agents, &mut self.episodes[copy]);
+            let outcome = Outcome::of_all(&self.batch.outcomes()[rows.clone()]);
+            episode.actions.extend_from_slice(codes);
             episode.total_reward += outcome.reward;
-            let was_reset = outcome.is_over();
-            outcome.truncated |= episode.actions.len() >= MAX_EPISODE_STEPS;
-            let observation =
-                if was_reset { self.batch.final_observations().row(copy) } else { self.observation(copy) };
-            visit(copy, Stepped { outcome, observation, memory: self.memory(copy) });
+            let (was_reset, is_too_long) =
+                (outcome.is_over(), episode.actions.len() >= MAX_EPISODE_STEPS * width);
+            for row in rows {
+                let mut outcome = self.batch.outcomes()[row];
+                outcome.truncated |= is_too_long;
+                let was_waiting = std::mem::replace(&mut self.is_waiting[row], outcome.is_over());
+                let observation =
+                    if was_reset { self.batch.final_observations().row(row) } else { self.observation(row) };
+                visit(row, Stepped { outcome, was_waiting, observation, memory: self.memory(row) });
+            }
             if was_reset {
-                self.close(copy, self.seed(copy).wrapping_sub(actions.len() as u64), outcome.success);
-            } else if outcome.truncated {
+                self.close(copy, self.seed(copy).wrapping_sub(self.episodes.len() as u64), outcome.success);
+            } else if is_too_long {
                 self.abandon(copy)?;
             }
         }
@@ -128,13 +146,14 @@ impl Actors {
     }
 
     fn close(&mut self, copy: usize, seed: u64, success: bool) {
-        let length = self.memory(copy).len();
+        let length = self.memory.len() / self.episodes.len();
+        self.is_waiting[copy * self.agents..][..self.agents].fill(false);
         self.memory[copy * length..][..length].fill(0.0);
         let episode = &mut self.episodes[copy];
         self.ended.episodes += 1.0;
         self.ended.reward += std::mem::take(&mut episode.total_reward);
         self.ended.successes += f64::from(success);
-        self.ended.steps += episode.actions.len() as f64;
+        self.ended.steps += (episode.actions.len() / self.batch.spec().codes_per_step()) as f64;
         self.finished
             .iter_mut()
             .for_each(|traces| traces.push(Trace { seed, actions: episode.actions.clone() }));
@@ -155,7 +174,7 @@ impl Actors {
             total_reward: episode.total_reward,
         });
         checkpoint.state["actors"] = serde_json::to_value(saved.collect::<Vec<_>>())?;
-        let actions = self.episodes.iter().flat_map(|episode| &episode.actions).map(|&action| action as u32);
+        let actions = self.episodes.iter().flat_map(|episode| &episode.actions).map(|&code| code as i64);
         checkpoint.tensors.insert(ACTIONS_NAME.into(), Tensor::from_iter(actions, &Device::Cpu)?);
         checkpoint.tensors.insert(MEMORY_NAME.into(), Tensor::new(self.memory.as_slice(), &Device::Cpu)?);
         Ok(())
@@ -166,7 +185,10 @@ impl Actors {
         let tensor =
             |name| checkpoint.tensors.get(name).with_context(|| format!("tensor `{name}` is missing"));
         let saved = Vec::<Saved>::deserialize(&checkpoint.state["actors"])?;
-        let (actions, memory) = (tensor(ACTIONS_NAME)?.to_vec1::<u32>()?, tensor(MEMORY_NAME)?.to_vec1()?);
+        let (actions, memory) = (
+            tensor(ACTIONS_NAME)?.to_dtype(candle_core::DType::I64)?.to_vec1::<i64>()?,
+            tensor(MEMORY_NAME)?.to_vec1()?,
+        );
         ensure!(
             saved.len() == self.episodes.len() && memory.len() == self.memory.len(),
             "it has another number of copies or size of memory"
@@ -175,7 +197,15 @@ impl Actors {
         let mut actions = actions.into_iter().map(|action| action as usize);
         for (copy, Saved { seed, steps, total_reward }) in saved.into_iter().enumerate() {
             let actions: Vec<usize> = actions.by_ref().take(steps).collect();
-            self.batch.retrace(copy, seed, actions.chunks(1).map(Actions::Discrete))?;
+            let spec = self.batch.spec().clone();
+            self.batch.retrace(
+                copy,
+                seed,
+                actions.chunks(spec.codes_per_step()).map(|codes| spec.actions.decode(codes)),
+            )?;
+            for row in (copy * self.agents..(copy + 1) * self.agents).filter(|_| steps > 0) {
+                self.is_waiting[row] = self.batch.outcomes()[row].is_over();
+            }
             self.episodes[copy] = SoFar { actions, total_reward };
         }
         Ok(())

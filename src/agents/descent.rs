@@ -2,8 +2,10 @@
 
 use anyhow::{Result, anyhow, ensure};
 use candle_core::Tensor;
+use candle_core::backprop::GradStore;
 
 use crate::nn::{AdamW, AdamWSettings, NotFinite, Store};
+use crate::run::Update;
 
 pub(super) struct Descent {
     pub optimiser: AdamW,
@@ -21,22 +23,58 @@ impl Descent {
     }
 
     pub fn step(&mut self, loss: &Tensor, learning_rate: f64) -> Result<()> {
+        self.grad_norm += f64::from(self.follow(&Self::gradients(loss)?, learning_rate)?);
+        self.steps += 1.0;
+        self.loss += f64::from(loss.to_scalar::<f32>()?);
+        Ok(())
+    }
+
+    pub fn gradients(loss: &Tensor) -> Result<GradStore> {
         let value = loss.to_scalar::<f32>()?;
         ensure!(value.is_finite(), "the loss is not finite ({value}); try a lower learning rate");
+        Ok(loss.backward()?)
+    }
+
+    /// Takes a step that counts in no total, and gives the gradients' norm.
+    pub fn follow(&mut self, grads: &GradStore, learning_rate: f64) -> Result<f32> {
         self.optimiser.set_learning_rate(learning_rate);
-        let norm = self.optimiser.step(&loss.backward()?).map_err(|error| {
+        self.optimiser.step(grads).map_err(|error| {
             if error.is::<NotFinite>() { anyhow!("{error}; try a lower learning rate") } else { error }
-        })?;
-        self.steps += 1.0;
-        self.loss += f64::from(value);
-        self.grad_norm += f64::from(norm);
-        Ok(())
+        })
     }
 
     /// The mean loss and gradient norm since the last call.
     pub fn take_means(&mut self) -> [f64; 2] {
         let steps = std::mem::take(&mut self.steps);
         [&mut self.loss, &mut self.grad_norm].map(|total| std::mem::take(total) / steps)
+    }
+}
+
+/// Named numbers over the gradient steps of an update: each one's total, and how often it came.
+#[derive(Default)]
+pub(super) struct Means(Vec<(&'static str, f64, f64)>);
+
+impl Means {
+    pub fn add(&mut self, values: impl IntoIterator<Item = (&'static str, f64)>) {
+        for (name, value) in values {
+            match self.0.iter_mut().find(|(known, ..)| *known == name) {
+                Some((_, total, count)) => (*total, *count) = (*total + value, *count + 1.0),
+                None => self.0.push((name, value, 1.0)),
+            }
+        }
+    }
+
+    /// Adds a scalar, and hands it back.
+    pub fn noted(&mut self, name: &'static str, scalar: Tensor) -> Result<Tensor> {
+        self.add([(name, scalar.to_scalar::<f32>()?.into())]);
+        Ok(scalar)
+    }
+
+    /// One of the names must be `loss`.
+    pub fn into_update(self, env_steps: u64) -> Update {
+        let means = self.0.into_iter().map(|(name, total, count)| (name, total / count));
+        let (loss, metrics): (Vec<_>, _) = means.partition(|(name, _)| *name == "loss");
+        Update { env_steps, loss: loss.first().map_or(f64::NAN, |(_, loss)| *loss), metrics }
     }
 }
 

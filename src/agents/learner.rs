@@ -26,11 +26,16 @@ pub(super) struct Learner {
 impl Learner {
     /// `section` holds the [`Schedule`].
     pub fn new(config: &Config, section: &str, env: &dyn Env, model: Model) -> Result<Self> {
-        let schedule = Schedule::read(config, section, &model.network)?;
+        let schedule = Schedule::read(config, section, env.spec().agents, &model.network)?;
         let settings = AdamWSettings { epsilon: 1e-5, ..AdamWSettings::default() };
         Ok(Self {
             schedule,
-            actors: Actors::new(env, schedule.copies, config.first_training_seed(), &model.network)?,
+            actors: Actors::new(
+                env,
+                schedule.copies / env.spec().agents,
+                config.first_training_seed(),
+                &model.network,
+            )?,
             rollout: Rollout::new(schedule, &model.network),
             rng: Rng::for_purpose(config.common.seed, "training"),
             descent: Descent::new(&model.store, schedule.max_grad_norm, settings)?,

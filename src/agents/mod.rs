@@ -3,6 +3,7 @@
 
 mod actors;
 mod collect;
+mod compgen;
 mod descent;
 mod fdt;
 mod imitate;
@@ -20,7 +21,7 @@ pub(crate) use self::ppo::Apprenticeship;
 use crate::run::Algorithm;
 
 /// The first is the default.
-pub(crate) static ALGORITHMS: &[Algorithm] = &[ppo::PPO, imitate::IMITATE, fdt::FDT];
+pub(crate) static ALGORITHMS: &[Algorithm] = &[ppo::PPO, imitate::IMITATE, fdt::FDT, compgen::COMPGEN];
 
 #[cfg(test)]
 mod tests;

@@ -19,9 +19,6 @@ pub(super) struct Model {
 impl Model {
     pub fn new(config: &Config, env: &dyn Env, critic: Critic) -> Result<Self> {
         let spec = env.spec();
-        if spec.agents != 1 {
-            return Err(usage!("`{}` trains one agent, not {}", config.algorithm.name, spec.agents));
-        }
         let device = nn::device(&config.common.device).map_err(|error| usage!("{error:#}"))?;
         let mut store = Store::new(config.common.seed, &device);
         let network = Network::new(&mut store, &config.section("network")?, spec, critic)?;
@@ -57,14 +54,14 @@ impl Model {
     }
 }
 
-fn check_spaces(spaces: &str, checkpoint: &Checkpoint) -> Result<()> {
+pub(super) fn check_spaces(spaces: &str, checkpoint: &Checkpoint) -> Result<()> {
     let trained = checkpoint.state["spaces"].as_str().unwrap_or("unknown spaces");
     ensure!(trained == spaces, "it was trained on {trained}; this environment has {spaces}");
     Ok(())
 }
 
 /// All that a model depends on. It reads text of any length.
-fn describe(spec: &Spec) -> String {
+pub(super) fn describe(spec: &Spec) -> String {
     let field = |ObsField { name, kind, shape, .. }: &ObsField| match kind {
         ObsKind::Flags => format!("`{name}` (flags {shape:?})"),
         ObsKind::Symbols { counts } => format!("`{name}` (symbols {shape:?} below {counts:?})"),
@@ -85,24 +82,31 @@ struct NetworkPolicy {
 
 impl Policy for NetworkPolicy {
     fn act(&mut self, players: &mut [Player]) -> Result<Vec<Choice>> {
-        let Some(slots) = players.iter().map(|player| player.slot + 1).max() else { return Ok(Vec::new()) };
-        let (space, length) = (self.network.space(), self.network.memory_len());
-        self.memory.resize(self.memory.len().max(slots * length), 0.0);
-        let (mut observations, mut memory) = (ObsBuffer::new(space, players.len()), Vec::new());
-        for (row, player) in players.iter().enumerate() {
+        let Some(agents) = players.first().map(|player| player.episode.env().spec().agents) else {
+            return Ok(Vec::new());
+        };
+        let (space, head, length) =
+            (self.network.space(), &self.network.head, agents * self.network.memory_len());
+        let (mut observations, mut memory) = (ObsBuffer::new(space, agents * players.len()), Vec::new());
+        for (number, player) in players.iter().enumerate() {
+            self.memory.resize(self.memory.len().max((player.slot + 1) * length), 0.0);
             let (env, kept) = (player.episode.env(), &mut self.memory[player.slot * length..][..length]);
             if player.is_new() {
                 ensure!(env.spec().observations == *space, "the policy was made for another environment");
                 kept.fill(0.0);
             }
-            env.observe(observations.rows_mut(row..row + 1));
+            env.observe(observations.rows_mut(number * agents..(number + 1) * agents));
             memory.extend_from_slice(kept);
         }
         let prediction = self.network.predict(&observations.iter().collect::<Vec<_>>(), &memory)?;
-        let choose = |(row, player): (usize, &mut Player)| {
-            let next = &prediction.memory[row * length..][..length];
-            self.memory[player.slot * length..][..length].copy_from_slice(next);
-            Ok(if self.greedy { prediction.likeliest(row) } else { prediction.sample(row, &mut player.rng) })
+        let choose = |(number, player): (usize, &mut Player)| {
+            self.memory[player.slot * length..][..length]
+                .copy_from_slice(&prediction.memory[number * length..][..length]);
+            let mut codes = Vec::new();
+            for row in number * agents..(number + 1) * agents {
+                head.choose(prediction.log_probs(row), (!self.greedy).then_some(&mut player.rng), &mut codes);
+            }
+            Ok(head.bounded(&codes))
         };
         Ok(players.iter_mut().enumerate().map(choose).collect())
     }

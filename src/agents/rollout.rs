@@ -39,7 +39,7 @@ impl Rollout {
         for copy in 0..self.schedule.copies {
             let row = self.row(copy, step);
             self.observations.set_row(row, actors.observation(copy));
-            self.starts[row] = actors.actions(copy).is_empty();
+            self.starts[row] = actors.is_at_start(copy);
             if step.is_multiple_of(self.schedule.sequence) {
                 let at = row / self.schedule.sequence * self.memory_len;
                 self.memory[at..][..self.memory_len].copy_from_slice(actors.memory(copy));

@@ -17,7 +17,7 @@ const MAX_EPOCHS: usize = 1000;
 pub(super) struct Schedule {
     /// Environment steps in the whole run, rounded up to whole rollouts.
     total_steps: u64,
-    /// Environments played side by side.
+    /// Environments played side by side. Once read, it counts their agents.
     pub copies: usize,
     /// Steps of each copy in one rollout.
     pub steps: usize,
@@ -38,15 +38,16 @@ pub(super) struct Schedule {
 
 impl Schedule {
     /// Reads an algorithm's section, and checks it for training `network`.
-    pub fn read(config: &Config, section: &str, network: &Network) -> Result<Self> {
+    pub fn read(config: &Config, section: &str, agents: usize, network: &Network) -> Result<Self> {
         let mut schedule: Self = config.section(section)?;
+        schedule.copies = schedule.copies.saturating_mul(agents);
         if network.memory_len() == 0 {
             schedule.sequence = 1;
         }
         let Self { copies, steps, minibatch, sequence, .. } = schedule;
         let key = |name: &str| format!("{section}.{name}");
         within(&key("total_steps"), schedule.total_steps, 1..=1 << 50)?;
-        within(&key("copies"), copies, 1..=MAX_COPIES)?;
+        within(&key("copies"), copies / agents, 1..=(MAX_COPIES / agents).max(1))?;
         within(&key("steps"), steps, 1..=MAX_BATCH / copies)?;
         within(&key("epochs"), schedule.epochs, 1..=MAX_EPOCHS)?;
         not_negative(&key("learning_rate"), schedule.learning_rate)?;

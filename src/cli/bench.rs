@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::options::{Settings, count};
 use super::output::Output;
-use crate::env::{Actions, Batch, Env, Rng};
+use crate::env::{ActionSpace, Batch, Env, Rng};
 use crate::nn::bench::{Model, ms_per_step};
 use crate::text::compact;
 use crate::worlds;
@@ -96,18 +96,25 @@ struct Part {
 }
 
 fn step_part(env: &dyn Env, copies: usize, seed: u64, part: Range<usize>, rounds: u64) -> Result<Part> {
-    let choices = env.spec().actions.count()?;
+    let (space, width) = (&env.spec().actions, env.spec().codes_per_step());
     let mut batch = Batch::part(env, copies, seed, part)?;
     let mut rngs: Vec<Rng> = batch.seeds().iter().map(|seed| Rng::for_purpose(*seed, "policy")).collect();
-    let mut actions = vec![0; rngs.len()];
+    let mut actions = vec![0; width * rngs.len()];
     let start = Instant::now();
     for _ in 0..rounds {
-        actions.iter_mut().zip(&mut rngs).for_each(|(action, rng)| *action = rng.below(choices));
-        batch.step(Actions::Discrete(&actions))?;
+        match space {
+            ActionSpace::Discrete(names) if width == 1 => {
+                actions.iter_mut().zip(&mut rngs).for_each(|(action, rng)| *action = rng.below(names.len()))
+            }
+            _ => {
+                actions.chunks_exact_mut(width).zip(&mut rngs).for_each(|(codes, rng)| space.draw(rng, codes))
+            }
+        }
+        batch.step(space.decode(&actions))?;
         black_box(batch.observations());
     }
     let time = start..Instant::now();
-    let ends = batch.seeds().iter().zip(batch.observations().iter());
+    let ends = batch.seeds().iter().zip(batch.observations().iter().step_by(env.spec().agents));
     let checksums =
         ends.map(|(seed, obs)| crc32c::crc32c_append(crc32c::crc32c(&seed.to_le_bytes()), obs.bytes));
     Ok(Part { time, checksum: checksums.fold(0, u32::wrapping_add) })

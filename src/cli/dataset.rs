@@ -4,9 +4,10 @@ use anyhow::{Result, bail, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
 
-use super::options::{Environment, Force, count, saved_run};
+use super::options::{Environment, Force, count, saved_run, threads};
 use super::output::{self, Output};
 use crate::agents::{Apprenticeship, Recipe, Seeds, Source};
+use crate::dataset::compgen::{self, Search};
 use crate::dataset::{Dataset, Trace};
 use crate::env::Episode;
 use crate::error::usage;
@@ -20,7 +21,9 @@ const MAX_EPISODES: u64 = 1_000_000_000;
 pub(super) enum Command {
     /// Play episodes and store them in Minari's format
     Make(Box<Make>),
-    /// Check and summarise a dataset of Minari or feedback-DT
+    /// Make the bot's demonstrations in sparse-compgen's portable HDF5 layout
+    Compgen(Compgen),
+    /// Check and summarise a dataset of Minari, feedback-DT or sparse-compgen
     Info {
         /// The dataset's folder, or one of its files
         path: PathBuf,
@@ -74,9 +77,34 @@ pub(super) struct Make {
     force: Force,
 }
 
+#[derive(clap::Args)]
+pub(super) struct Compgen {
+    /// The HDF5 file
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+    /// How many episodes each goal gets
+    #[arg(long, value_name = "N", default_value_t = 10_000, value_parser = count::<{ compgen::MAX_PER_GOAL }>)]
+    per_goal: u64,
+    /// The fewest actions of an episode
+    #[arg(long, value_name = "N", default_value_t = 7, value_parser = count::<{ compgen::MAX_MIN_LENGTH }>)]
+    min_length: u64,
+    /// How many goals to take, in the order that they turn up
+    #[arg(long, value_name = "N", default_value_t = 36, value_parser = count::<36>)]
+    goals: u64,
+    /// The first seed to try
+    #[arg(long, default_value_t = compgen::FIRST_SEED)]
+    seed: u64,
+    /// The data are the same with any number [default: every core]
+    #[arg(long, value_parser = count::<1024>)]
+    threads: Option<u64>,
+    #[command(flatten)]
+    force: Force,
+}
+
 pub(super) fn run(command: &Command, out: &mut Output) -> Result<()> {
     match command {
         Command::Make(args) => make(args, out),
+        Command::Compgen(args) => make_compgen(args, out),
         Command::Info { path, json: true } => out.json(&Dataset::open(path)?.summary()?),
         Command::Info { path, json: false } => {
             let summary = Dataset::open(path)?.summary()?;
@@ -113,8 +141,40 @@ fn make(args: &Make, out: &mut Output) -> Result<()> {
         keeps_timeouts: !args.no_timeouts,
         shard_episodes: args.shard_episodes,
     };
-    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-    let threads = args.threads.map_or_else(cores, |threads| threads as usize);
+    let advice = "the same command goes on from the last whole shard";
+    let made = with_progress(episodes, advice, out, |progress| {
+        recipe.make(&args.out, &setup, args.force.existing(), threads(args.threads), progress)
+    });
+    if !made? {
+        output::note(&format!("{} holds this dataset already", args.out.display()));
+    }
+    let dataset = Dataset::open(&args.out)?;
+    out.line(&format!("{}: {} episodes of {}", args.out.display(), dataset.episodes(), setup.entry.id()))
+}
+
+fn make_compgen(args: &Compgen, out: &mut Output) -> Result<()> {
+    crate::files::check_free(&args.out, args.force.existing())?;
+    let [per_goal, min_length, goals] =
+        [args.per_goal, args.min_length, args.goals].map(|count| count as usize);
+    let (search, episodes) =
+        (Search { first_seed: args.seed, per_goal, min_length, goals }, args.per_goal * args.goals);
+    let advice = "nothing was written";
+    let solutions =
+        with_progress(episodes, advice, out, |progress| search.run(threads(args.threads), progress))?;
+    with_progress(episodes, advice, out, |progress| {
+        compgen::write(&args.out, args.force.existing(), &solutions, progress)
+    })?;
+    let held_out = solutions.iter().filter(|solution| solution.goal.is_held_out()).count();
+    out.line(&format!("{}: {episodes} episodes, of which {held_out} have held-out goals", args.out.display()))
+}
+
+/// Shows a bar while `work` runs, and stops it on a signal, saying `advice`.
+fn with_progress<T>(
+    episodes: u64,
+    advice: &str,
+    out: &Output,
+    work: impl FnOnce(&mut dyn FnMut(u64) -> Result<()>) -> Result<T>,
+) -> Result<T> {
     signals::catch()?;
     let style = ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} episodes  {eta} left")?;
     let bar = ProgressBar::new(episodes).with_style(style.progress_chars(if out.theme.ascii {
@@ -122,19 +182,12 @@ fn make(args: &Make, out: &mut Output) -> Result<()> {
     } else {
         "━─"
     }));
-    let made = recipe.make(&args.out, &setup, args.force.existing(), threads, &mut |done| {
+    let result = work(&mut |done| {
         bar.set_position(done);
-        match signals::stop_request() {
-            Some(signal) => bail!("stopped by {signal}; the same command goes on from the last whole shard"),
-            None => Ok(()),
-        }
+        signals::stop_request().map_or(Ok(()), |signal| bail!("stopped by {signal}; {advice}"))
     });
     bar.finish_and_clear();
-    if !made? {
-        output::note(&format!("{} holds this dataset already", args.out.display()));
-    }
-    let dataset = Dataset::open(&args.out)?;
-    out.line(&format!("{}: {} episodes of {}", args.out.display(), dataset.episodes(), setup.entry.id()))
+    result
 }
 
 fn source(args: &Make) -> Result<Source> {
@@ -171,7 +224,7 @@ fn recorded(args: &Make) -> Result<(Setup, Source)> {
                 Episode::start(setup.env.clone(), played.seed())?,
             );
             // `play --keep-going` records steps beyond the end.
-            for action in played.actions() {
+            for codes in played.history() {
                 let map = |episode: &Episode| {
                     episode
                         .env()
@@ -181,7 +234,7 @@ fn recorded(args: &Make) -> Result<(Setup, Source)> {
                         .map(|map| Vec::from_iter(map.cells.iter().map(|cell| cell.glyph)))
                 };
                 let is_alike =
-                    ours.act(*action).ok() == Some(theirs.act(*action)?) && map(&ours) == map(&theirs);
+                    ours.play(codes).ok() == Some(theirs.play(codes)?) && map(&ours) == map(&theirs);
                 ensure!(
                     is_alike,
                     "{}, episode {number}: it goes differently with the dataset's parameters",

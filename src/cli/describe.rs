@@ -29,11 +29,23 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     }
     table(out, "Legend", spec.legend.iter().map(|entry| (glyphs(&entry.cell), entry.meaning.clone())))?;
     table(out, "Parameters (--set name=value)", setup.params.iter().map(parameter))?;
-    let actions = spec.actions.names().into_iter().enumerate();
+    let actions = spec.playable().into_iter().enumerate();
+    let label = |action: usize| match spec.moves.get(action) {
+        Some(named) if spec.actions.count().is_err() => format!("{:?}", named.values).replace(".0", ""),
+        _ => action.to_string(),
+    };
+    if !spec.has_named_steps() {
+        table(
+            out,
+            "A step",
+            [(format!("{} agent(s)", spec.agents), format!("each {}", spec.actions.expectation()))]
+                .into_iter(),
+        )?;
+    }
     table(
         out,
         "Actions and keys",
-        actions.map(|(action, name)| (format!("{action} {name}"), keys(spec, action))),
+        actions.map(|(action, name)| (format!("{} {name}", label(action)), keys(spec, action))),
     )?;
     table(
         out,

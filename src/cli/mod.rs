@@ -7,12 +7,16 @@ mod describe;
 mod eval;
 mod export;
 mod list;
+mod map;
 mod options;
 mod output;
 mod play;
+mod prune;
 mod replay;
+mod report;
 mod rollout;
 mod screens;
+mod sweep;
 mod train;
 mod verify;
 mod watch;
@@ -68,9 +72,17 @@ enum Command {
     Watch(watch::Args),
     /// Evaluate a run beside the random policy
     Eval(eval::Args),
+    /// Train a grid of settings and seeds
+    Sweep(sweep::Args),
+    /// Compare runs, with interquartile means and bootstrap intervals
+    Report(report::Args),
+    /// Cut runs' checkpoints down to the weights
+    Prune(prune::Args),
     /// Make a dataset, or summarise one
     #[command(subcommand)]
     Dataset(dataset::Command),
+    /// Stitch a map from templates, or check template files
+    Map(map::Args),
     /// Time an environment, or a training step
     Bench(bench::Args),
     /// Print shell completions
@@ -116,7 +128,11 @@ fn run(command: Option<Command>, out: &mut Output) -> Result<()> {
         Some(Command::Train(args)) => train::run(&args, out),
         Some(Command::Watch(args)) => watch::run(&args, out),
         Some(Command::Eval(args)) => eval::run(&args, out),
+        Some(Command::Sweep(args)) => sweep::run(&args, out),
+        Some(Command::Report(args)) => report::run(&args, out),
+        Some(Command::Prune(args)) => prune::run(&args, out),
         Some(Command::Dataset(command)) => dataset::run(&command, out),
+        Some(Command::Map(args)) => map::run(&args, out),
         Some(Command::Bench(args)) => bench::run(&args, out),
         Some(Command::Completions(args)) => completions::run(&args, out),
     }

@@ -137,3 +137,8 @@ pub(super) fn count<const MOST: u64>(text: &str) -> Result<u64, String> {
     let fitting = number.filter(|number| number.fract() == 0.0 && (1.0..=MOST as f64).contains(number));
     fitting.map(|number| number as u64).ok_or_else(|| format!("expected a whole number from 1 to {MOST}"))
 }
+
+/// The value of `--threads`, or every core that this process may use.
+pub(super) fn threads(chosen: Option<u64>) -> usize {
+    chosen.map_or_else(crate::run::cores, |threads| threads as usize)
+}

@@ -10,7 +10,7 @@ use crate::agents::ALGORITHMS;
 use crate::tui::{self, Ending, First};
 
 pub(super) fn show(first: impl Into<First>, out: &mut Output) -> Result<()> {
-    let Ending { jobs, mut results } = tui::show(first, out.theme, ALGORITHMS)?;
+    let Ending { jobs, mut results, .. } = tui::show(first, out.theme, ALGORITHMS)?;
     results.extend(jobs.iter().map(train::see_through));
     report(results, out)
 }

@@ -15,11 +15,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
-    let mut folders = if args.runs.is_empty() { Folder::all_in(Path::new(RUNS)) } else { Vec::new() };
-    for path in &args.runs {
-        let within = if Folder::at(path).is_run() { Vec::new() } else { Folder::all_in(path) };
-        folders.extend(if within.is_empty() { vec![Folder::find(path)?] } else { within });
-    }
+    let folders =
+        if args.runs.is_empty() { Folder::all_in(Path::new(RUNS)) } else { Folder::gather(&args.runs)? };
     ensure!(
         !folders.is_empty(),
         "there is no run in {RUNS}/; name a run folder, or start one with `gridlab train quickstart`"
@@ -27,16 +24,17 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     if tui::is_available() {
         return screens::show(Dashboard::watching(folders)?, out);
     }
-    for folder in folders {
-        let mut run = Watched::new(folder)?;
-        run.poll();
-        let remark = run.remark().map(|remark| format!("  ({remark})")).unwrap_or_default();
-        out.line(&format!(
-            "{}  {}  {}{remark}",
-            run.folder.path().display(),
-            run.health.name(),
-            run.progress_line().trim()
-        ))?;
-    }
-    Ok(())
+    folders.into_iter().try_for_each(|folder| out.line(&status_line(folder)?))
+}
+
+pub(super) fn status_line(folder: Folder) -> Result<String> {
+    let mut run = Watched::new(folder)?;
+    run.poll();
+    let remark = run.remark().map(|remark| format!("  ({remark})")).unwrap_or_default();
+    Ok(format!(
+        "{}  {}  {}{remark}",
+        run.folder.path().display(),
+        run.health.name(),
+        run.progress_line().trim()
+    ))
 }

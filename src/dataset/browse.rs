@@ -47,7 +47,12 @@ impl Dataset {
 fn simulated(setup: &Setup, stored: &Stored) -> Option<Episode> {
     let spec = setup.env.spec();
     let mut episode = Episode::start(setup.env.clone(), stored.seed?).ok()?;
-    for (row, action) in stored.actions.choices(spec.actions.count().ok()?).ok()?.into_iter().enumerate() {
+    let numbers = stored.actions.all_numbers().ok()?;
+    if stored.actions.row_len() != spec.codes_per_step() {
+        return None;
+    }
+    let codes = Vec::from_iter(numbers.iter().map(|number| spec.actions.code_of(*number)));
+    for (row, codes) in codes.chunks(spec.codes_per_step()).enumerate() {
         let observation = episode.observe();
         let differs = spec.observations.fields().iter().any(|field| {
             let column = stored.observation(&field.name).map(|column| column.slice(row..row + 1));
@@ -59,7 +64,7 @@ fn simulated(setup: &Setup, stored: &Stored) -> Option<Episode> {
                 _ => false,
             }
         });
-        episode.act(action).ok()?;
+        episode.play(codes).ok()?;
         if differs || (stored_reward(setup, &episode) - stored.rewards[row]).abs() > 1e-6 {
             return None;
         }

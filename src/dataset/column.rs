@@ -98,6 +98,10 @@ impl Column {
             self.name,
             self.shape
         );
+        self.all_numbers()
+    }
+
+    pub(super) fn all_numbers(&self) -> Result<Vec<f64>> {
         match &self.values {
             Values::Bytes(bytes) => Ok(bytes.iter().map(|byte| f64::from(*byte)).collect()),
             Values::Numbers(numbers) => Ok(numbers.clone()),

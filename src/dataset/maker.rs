@@ -149,8 +149,11 @@ impl<'a> Maker<'a> {
                     if self.keeps_timeouts || transcript.is_terminated() {
                         let id = self.episodes() + episodes;
                         let group = create_group(file, &episode_name(id))?;
-                        transcript.write(&group, id, &self.setup.env.spec().observations)?;
-                        (episodes, steps) = (episodes + 1, steps + trace.actions.len() as u64);
+                        transcript.write(&group, id, self.setup.env.spec())?;
+                        (episodes, steps) = (
+                            episodes + 1,
+                            steps + (trace.actions.len() / self.setup.env.spec().codes_per_step()) as u64,
+                        );
                     }
                     progress(index + 1)?;
                 }

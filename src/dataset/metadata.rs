@@ -6,7 +6,8 @@ use anyhow::{Context, Result, ensure};
 use serde_json::{Map, Value, json};
 
 use super::Label;
-use crate::env::{Layout, ObsField, ObsKind, ObsSpace};
+use super::writer::{action_shape, with_agents};
+use crate::env::{ActionSpace, Layout, ObsField, ObsKind, Spec};
 use crate::text;
 use crate::worlds::Setup;
 
@@ -70,8 +71,8 @@ pub(super) fn describe(
         "jpeg_encoding": false,
         "total_episodes": episodes,
         "total_steps": steps,
-        "observation_space": observation_space(&spec.observations).to_string(),
-        "action_space": discrete(spec.actions.count()?).to_string(),
+        "observation_space": observation_space(spec).to_string(),
+        "action_space": action_space(spec).to_string(),
         "algorithm_name": plan["recipe"]["policy"],
         OURS: plan,
     });
@@ -98,6 +99,29 @@ fn discrete(count: usize) -> Value {
     json!({"type": "Discrete", "dtype": "int64", "start": 0, "n": count})
 }
 
+/// Several choices are a box of whole numbers.
+fn action_space(spec: &Spec) -> Value {
+    let (dtype, bounds): (_, Vec<[Value; 2]>) = match &spec.actions {
+        ActionSpace::Discrete(names) if spec.agents == 1 => return discrete(names.len()),
+        ActionSpace::Discrete(names) => ("int64", vec![[0.into(), (names.len() - 1).into()]]),
+        ActionSpace::MultiDiscrete(axes) => {
+            ("int64", axes.iter().map(|axis| [0.into(), (axis.1 - 1).into()]).collect())
+        }
+        ActionSpace::Continuous(axes) => {
+            ("float64", axes.iter().map(|axis| [axis.1.into(), axis.2.into()]).collect())
+        }
+    };
+    let [low, high] = [0, 1].map(|end| {
+        let own = if spec.actions.count().is_ok() {
+            bounds[0][end].clone()
+        } else {
+            bounds.iter().map(|pair| pair[end].clone()).collect()
+        };
+        if spec.agents > 1 { vec![own; spec.agents].into() } else { own }
+    });
+    json!({"type": "Box", "dtype": dtype, "shape": action_shape(spec), "low": low, "high": high})
+}
+
 fn field_space(field: &ObsField) -> Value {
     let filled = |bound: Value| field.shape.iter().rfold(bound, |inner, side| vec![inner; *side].into());
     let array = |dtype: &str, low: Value, high: Value| json!({"type": "Box", "dtype": dtype, "shape": field.shape, "low": filled(low), "high": filled(high)});
@@ -115,8 +139,10 @@ fn field_space(field: &ObsField) -> Value {
     }
 }
 
-fn observation_space(space: &ObsSpace) -> Value {
-    match (space.layout(), space.fields()) {
+fn observation_space(spec: &Spec) -> Value {
+    let mut fields = spec.observations.fields().to_vec();
+    fields.iter_mut().for_each(|field| field.shape = with_agents(spec.agents, &field.shape));
+    match (spec.observations.layout(), &fields[..]) {
         (Layout::Tuple, [only]) => field_space(only),
         (Layout::Tuple, fields) => {
             json!({"type": "Tuple", "subspaces": Value::from_iter(fields.iter().map(field_space))})

@@ -1,7 +1,9 @@
-//! Episodes in HDF5: Minari's format out, and Minari's or feedback-DT's in. `docs/datasets.md` has the layout.
+//! Episodes in HDF5: Minari's format out, and Minari's, feedback-DT's or sparse-compgen's in.
+//! `docs/datasets.md` has the layout.
 
 mod browse;
 mod column;
+pub(crate) mod compgen;
 mod maker;
 mod metadata;
 mod minari;
@@ -80,7 +82,7 @@ pub(crate) struct Dataset {
 impl Dataset {
     /// Whether a path is meant as a dataset, and not as a recording.
     pub fn is_meant(path: &Path) -> bool {
-        path.is_dir() || path.extension().is_some_and(|extension| extension == "hdf5")
+        path.is_dir() || path.extension().is_some_and(|extension| extension == "hdf5" || extension == "h5")
     }
 
     /// Opens Minari's folder, its `data/` or its main file; or feedback-DT's folder, or one of its shards.
@@ -91,6 +93,8 @@ impl Dataset {
         let holding = |name: &str| folders.iter().find(|folder| folder.join(name).exists());
         let (label, source): (_, Box<dyn Source>) = if let Some(data) = holding(metadata::FILE) {
             Minari::open(data).map(|(label, minari)| (label, Box::new(minari) as _))?
+        } else if compgen::Portable::is_meant(path) {
+            (compgen::Portable::label(), Box::new(compgen::Portable::open(path)?))
         } else if holding(maker::PLAN_FILE).is_some() {
             bail!("{} is unfinished; run the command that made it again", path.display())
         } else if let Some(data) = holding(minari::MAIN_FILE) {

@@ -9,7 +9,7 @@ use hdf5::{Group, H5Type};
 use serde_json::Value;
 
 use super::Trace;
-use crate::env::{Episode, Layout, Obs, ObsBuffer, ObsField, ObsKind, ObsSpace, Outcome};
+use crate::env::{Actions, Episode, Layout, Obs, ObsBuffer, ObsField, ObsKind, Outcome, Spec};
 use crate::worlds::Setup;
 
 /// Smaller arrays go into their own header, which is quickest. Larger ones are compressed.
@@ -18,7 +18,8 @@ const MAX_COMPACT_BYTES: usize = 48 << 10;
 /// An episode with a row for its reset and for each step.
 pub(super) struct Transcript {
     seed: u64,
-    actions: Vec<i64>,
+    actions: Vec<usize>,
+    agents: usize,
     observations: ObsBuffer,
     outcomes: Vec<Outcome>,
     infos: BTreeMap<String, Vec<Value>>,
@@ -37,16 +38,19 @@ pub(super) fn stored_reward(setup: &Setup, episode: &Episode) -> f64 {
 impl Transcript {
     pub(super) fn of(setup: &Setup, trace: &Trace) -> Result<Self> {
         let mut episode = Episode::start(setup.env.clone(), trace.seed)?;
+        let spec = setup.env.spec();
+        let steps = trace.actions.chunks(spec.codes_per_step());
         let mut transcript = Self {
             seed: trace.seed,
-            actions: trace.actions.iter().map(|action| *action as i64).collect(),
-            observations: ObsBuffer::new(&setup.env.spec().observations, trace.actions.len() + 1),
+            actions: trace.actions.clone(),
+            agents: spec.agents,
+            observations: ObsBuffer::new(&spec.observations, (steps.len() + 1) * spec.agents),
             outcomes: Vec::new(),
             infos: BTreeMap::new(),
         };
         transcript.note(0, &episode);
-        for (step, action) in trace.actions.iter().enumerate() {
-            let outcome = episode.act(*action)?;
+        for (step, codes) in steps.enumerate() {
+            let outcome = episode.play(codes)?;
             transcript.outcomes.push(Outcome { reward: stored_reward(setup, &episode), ..outcome });
             transcript.note(step + 1, &episode);
         }
@@ -56,8 +60,19 @@ impl Transcript {
     }
 
     fn note(&mut self, row: usize, episode: &Episode) {
-        episode.env().observe(self.observations.rows_mut(row..row + 1));
-        for (key, value) in episode.env().info() {
+        episode.env().observe(self.observations.rows_mut(row * self.agents..(row + 1) * self.agents));
+        let mut info = episode.env().info();
+        if self.agents > 1 {
+            info.insert(
+                "agent_rewards".into(),
+                episode.outcomes().iter().map(|outcome| outcome.reward).collect(),
+            );
+            info.insert(
+                "agent_done".into(),
+                episode.outcomes().iter().map(|outcome| u8::from(outcome.is_over())).collect(),
+            );
+        }
+        for (key, value) in info {
             let column = self.infos.entry(key).or_default();
             column.resize(row, Value::Null);
             column.push(value);
@@ -68,14 +83,23 @@ impl Transcript {
         self.outcomes.last().is_some_and(|last| last.terminated)
     }
 
-    pub(super) fn write(&self, group: &Group, id: usize, space: &ObsSpace) -> Result<()> {
+    pub(super) fn write(&self, group: &Group, id: usize, spec: &Spec) -> Result<()> {
+        let space = &spec.observations;
         write_attribute(group, "id", id as i64)?;
-        write_attribute(group, "total_steps", self.actions.len() as i64)?;
+        write_attribute(group, "total_steps", self.outcomes.len() as i64)?;
         match i64::try_from(self.seed) {
             Ok(seed) => write_attribute(group, "seed", seed)?,
             Err(_) => write_attribute(group, "seed", self.seed)?,
         }
-        write_rows(group, "actions", &[], &self.actions)?;
+        match spec.actions.decode(&self.actions) {
+            Actions::Continuous(amounts) => write_rows(group, "actions", &action_shape(spec), amounts)?,
+            _ => write_rows(
+                group,
+                "actions",
+                &action_shape(spec),
+                &Vec::from_iter(self.actions.iter().map(|code| *code as i64)),
+            )?,
+        }
         let outcomes = self.outcomes.iter();
         write_rows(group, "rewards", &[], &Vec::from_iter(outcomes.clone().map(|step| step.reward)))?;
         write_rows(
@@ -103,7 +127,7 @@ impl Transcript {
     }
 
     fn write_field(&self, group: &Group, name: &str, field: &ObsField) -> Result<()> {
-        let (rows, shape) = (self.observations.iter(), &field.shape[..]);
+        let (rows, shape) = (self.observations.iter(), &with_agents(self.agents, &field.shape)[..]);
         let bytes = |row: Obs<'_>| row.bytes_of(field).to_vec();
         match field.kind {
             ObsKind::Text => write_text(group, name, rows.map(|row| row.text_of(field).to_owned())),
@@ -113,7 +137,7 @@ impl Transcript {
                 shape,
                 &Vec::from_iter(rows.flat_map(|row| row.floats_of(field)).copied()),
             ),
-            ObsKind::Symbols { .. } if shape.is_empty() => {
+            ObsKind::Symbols { .. } if field.shape.is_empty() => {
                 write_rows(group, name, shape, &Vec::from_iter(rows.flat_map(bytes).map(i64::from)))
             }
             _ => write_rows(group, name, shape, &Vec::from_iter(rows.map(bytes)).concat()),
@@ -122,17 +146,32 @@ impl Transcript {
 
     /// Numbers stay numbers. Anything else becomes text, and null the empty text.
     fn write_info(&self, group: &Group, key: &str, values: &[Value]) -> Result<()> {
-        let values = || values.iter().chain(std::iter::repeat(&Value::Null)).take(self.observations.rows());
+        let values = || values.iter().chain(std::iter::repeat(&Value::Null)).take(self.outcomes.len() + 1);
         let text = |value: &Value| match value {
             Value::Null => String::new(),
             Value::String(text) => text.clone(),
             other => other.to_string(),
         };
+        let each_agents = |value: &Value| {
+            value.as_array().filter(|list| list.len() == self.agents)?.iter().map(Value::as_f64).collect()
+        };
+        if let Some(rows) = values().map(each_agents).collect::<Option<Vec<Vec<f64>>>>() {
+            return write_rows(group, key, &[self.agents], &rows.concat());
+        }
         match values().map(Value::as_f64).collect::<Option<Vec<f64>>>() {
             Some(numbers) => write_rows(group, key, &[], &numbers),
             None => write_text(group, key, values().map(text)),
         }
     }
+}
+
+/// Several agents have an axis of their own, before the others.
+pub(super) fn with_agents(agents: usize, shape: &[usize]) -> Vec<usize> {
+    (agents > 1).then_some(agents).into_iter().chain(shape.iter().copied()).collect()
+}
+
+pub(super) fn action_shape(spec: &Spec) -> Vec<usize> {
+    with_agents(spec.agents, spec.actions.count().is_err().then(|| spec.actions.width()).as_slice())
 }
 
 /// Without times in it, the same episodes make the same file.

@@ -121,7 +121,7 @@ impl<'a> Actions<'a> {
 
     /// The `index`-th group of `size` values.
     #[inline]
-    pub(super) fn group(self, index: usize, size: usize) -> Actions<'a> {
+    pub(crate) fn group(self, index: usize, size: usize) -> Actions<'a> {
         match self {
             Self::Discrete(values) => Self::Discrete(&values[index * size..][..size]),
             Self::Continuous(values) => Self::Continuous(&values[index * size..][..size]),

@@ -1,4 +1,4 @@
-//! One episode of a lone agent with discrete actions: checked steps, totals, history and undo.
+//! One episode: checked steps, totals, history and undo.
 
 use anyhow::{Result, ensure};
 
@@ -8,65 +8,76 @@ use super::{Actions, Env, GaveUp, ObsBuffer, Outcome};
 pub struct Episode {
     env: Box<dyn Env>,
     seed: u64,
+    /// The codes of every step.
     actions: Vec<usize>,
     total_reward: f64,
+    outcomes: Vec<Outcome>,
     last: Outcome,
 }
 
 impl Episode {
     pub fn start(mut env: Box<dyn Env>, seed: u64) -> Result<Self> {
-        ensure!(env.spec().agents == 1, "this needs an environment with one agent");
-        env.spec().actions.count()?;
         env.reset(seed)?;
-        Ok(Self { env, seed, actions: Vec::new(), total_reward: 0.0, last: Outcome::default() })
+        let outcomes = vec![Outcome::default(); env.spec().agents];
+        Ok(Self { env, seed, actions: Vec::new(), total_reward: 0.0, outcomes, last: Outcome::default() })
     }
 
     /// Starts over with another seed, reusing the environment.
     pub fn restart(&mut self, seed: u64) -> Result<()> {
         self.env.reset(seed)?;
         (self.seed, self.total_reward, self.last) = (seed, 0.0, Outcome::default());
+        self.outcomes.fill(self.last);
         self.actions.clear();
         Ok(())
     }
 
-    /// Takes one step. It fails if the action does not exist. Stopping at the end is up to the caller.
+    /// [`Self::step`] for a lone agent with discrete actions.
     pub fn act(&mut self, action: usize) -> Result<Outcome> {
-        let actions = Actions::Discrete(std::slice::from_ref(&action));
-        self.env.spec().actions.check(actions, 1)?;
-        self.env.step(actions, std::slice::from_mut(&mut self.last));
-        self.actions.push(action);
+        self.step(Actions::Discrete(&[action]))
+    }
+
+    /// Takes one step. It fails if the actions do not fit. Stopping at the end is up to the caller.
+    pub fn step(&mut self, actions: Actions<'_>) -> Result<Outcome> {
+        self.env.spec().actions.check(actions, self.outcomes.len())?;
+        self.env.step(actions, &mut self.outcomes);
+        self.actions.extend_from_slice(actions.codes());
+        self.last = Outcome::of_all(&self.outcomes);
         self.total_reward += self.last.reward;
         Ok(self.last)
     }
 
-    /// Becomes the episode that `seed` and `actions` make.
+    pub(crate) fn play(&mut self, codes: &[usize]) -> Result<Outcome> {
+        self.step(self.env.spec().actions.decode(codes))
+    }
+
+    /// Becomes the episode that `seed` and another's [`Self::actions`] make.
     pub fn retrace(&mut self, seed: u64, actions: &[usize]) -> Result<()> {
         self.restart(seed)?;
-        actions.iter().try_for_each(|action| self.act(*action).map(drop))
+        actions.chunks(self.env.spec().codes_per_step()).try_for_each(|codes| self.play(codes).map(drop))
     }
 
     /// Takes back the last step. It fails if there is none.
     pub fn undo(&mut self) -> Result<()> {
-        ensure!(self.actions.pop().is_some(), "there is no step to undo");
+        ensure!(!self.actions.is_empty(), "there is no step to undo");
         let actions = std::mem::take(&mut self.actions);
-        self.retrace(self.seed, &actions)
+        self.retrace(self.seed, &actions[..actions.len() - self.env.spec().codes_per_step()])
     }
 
     /// What the family's bot would do now, having seen what the player has. `None` without a bot.
     pub fn hint(&self) -> Result<Option<Result<usize, GaveUp>>> {
         let Some(mut bot) = self.env.bot() else { return Ok(None) };
         let mut past = Self::start(self.env.clone(), self.seed)?;
-        for action in &self.actions {
+        for codes in self.history() {
             let _ = bot.advise(past.env());
-            past.act(*action)?;
+            past.play(codes)?;
         }
         Ok(Some(bot.advise(past.env())))
     }
 
-    /// The present observation, in a new buffer of one row.
+    /// The present observation, in a new buffer with a row for each agent.
     pub fn observe(&self) -> ObsBuffer {
-        let mut buffer = ObsBuffer::new(&self.env.spec().observations, 1);
-        self.env.observe(buffer.rows_mut(0..1));
+        let mut buffer = ObsBuffer::new(&self.env.spec().observations, self.outcomes.len());
+        self.env.observe(buffer.rows_mut(0..self.outcomes.len()));
         buffer
     }
 
@@ -78,6 +89,16 @@ impl Episode {
         self.seed
     }
 
+    pub fn steps(&self) -> usize {
+        self.history().len()
+    }
+
+    /// The codes of each step.
+    pub(crate) fn history(&self) -> std::slice::Chunks<'_, usize> {
+        self.actions.chunks(self.env.spec().codes_per_step())
+    }
+
+    /// Every choice so far, step by step and agent by agent. Continuous amounts are there as their bits.
     pub fn actions(&self) -> &[usize] {
         &self.actions
     }
@@ -86,7 +107,13 @@ impl Episode {
         self.total_reward
     }
 
-    /// The outcome of the latest step.
+    /// What the latest step brought each agent.
+    pub fn outcomes(&self) -> &[Outcome] {
+        &self.outcomes
+    }
+
+    /// The outcome of the latest step. Of several agents it has the mean reward, is over when all are, and is a
+    /// success when all have one.
     pub fn last(&self) -> Outcome {
         self.last
     }

@@ -54,6 +54,14 @@ impl<E: Env + Clone> Env for StepLimit<E> {
         self.inner.frame()
     }
 
+    fn frame_of(&self, agent: usize) -> Frame {
+        self.inner.frame_of(agent)
+    }
+
+    fn scores(&self) -> Vec<(&'static str, f64)> {
+        self.inner.scores()
+    }
+
     fn state(&self) -> Option<&[u8]> {
         self.inner.state()
     }

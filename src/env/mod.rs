@@ -2,6 +2,7 @@
 
 mod action;
 mod batch;
+mod codes;
 mod episode;
 mod limit;
 mod observation;
@@ -22,7 +23,7 @@ pub use limit::StepLimit;
 pub use observation::{Layout, Obs, ObsBuffer, ObsField, ObsKind, ObsMut, ObsSpace};
 pub use params::{Param, Params};
 pub use rng::Rng;
-pub use spec::{Key, LegendEntry, Spec};
+pub use spec::{Key, LegendEntry, Move, Spec};
 
 use crate::frame::Frame;
 
@@ -55,6 +56,19 @@ impl Outcome {
         Self { reward, terminated: true, truncated: false, success: false }
     }
 
+    pub(crate) fn of_all(agents: &[Self]) -> Self {
+        if let [only] = agents {
+            return *only;
+        }
+        let all = |holds: fn(&Self) -> bool| agents.iter().all(holds);
+        Self {
+            reward: agents.iter().map(|agent| agent.reward).sum::<f64>() / agents.len() as f64,
+            terminated: all(|agent| agent.terminated),
+            truncated: all(Self::is_over) && !all(|agent| agent.terminated),
+            success: all(|agent| agent.success),
+        }
+    }
+
     pub const fn is_over(&self) -> bool {
         self.terminated || self.truncated
     }
@@ -79,6 +93,11 @@ pub trait Env: Restore + Any + Send + Sync {
     fn observe(&self, out: ObsMut<'_>);
 
     fn frame(&self) -> Frame;
+
+    /// The frame as one of several agents has it.
+    fn frame_of(&self, _agent: usize) -> Frame {
+        self.frame()
+    }
 
     /// The first observation field without a copy, where the state is stored in that form.
     fn state(&self) -> Option<&[u8]> {

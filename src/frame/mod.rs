@@ -3,10 +3,12 @@
 //! The terminal, recordings and image export all draw from the same [`Frame`].
 
 mod cell;
+mod smooth;
 
 use std::fmt::{Display, Write};
 
 pub use cell::{Cell, Color, DoorState, Glyph, Heading, Shape};
+pub use smooth::{Body, Strip};
 
 /// A rectangle of cells, such as the map or the agent's own view.
 #[derive(Clone, Debug, PartialEq)]
@@ -24,6 +26,8 @@ pub struct Panel {
     pub focus: Option<(usize, usize)>,
     /// Whether plain text holds both characters of each glyph, or only the first.
     pub wide_text: bool,
+    /// Where there are any, pictures draw them in place of the cells that stand for them in plain text.
+    pub bodies: Vec<Body>,
 }
 
 impl Panel {
@@ -36,7 +40,16 @@ impl Panel {
         mut cell: impl FnMut(usize, usize) -> Cell,
     ) -> Self {
         let cells = (0..height * width).map(|index| cell(index / width, index % width)).collect();
-        Self { label: label.into(), title: title.into(), width, height, cells, focus: None, wide_text: false }
+        Self {
+            label: label.into(),
+            title: title.into(),
+            width,
+            height,
+            cells,
+            focus: None,
+            wide_text: false,
+            bodies: Vec::new(),
+        }
     }
 
     #[must_use]
@@ -55,6 +68,17 @@ impl Panel {
     #[must_use]
     pub fn with_wide_text(self) -> Self {
         Self { wide_text: true, ..self }
+    }
+
+    /// A cell as it lies under the bodies.
+    pub(crate) fn ground(&self, index: usize) -> Cell {
+        let stands_for_body = !self.bodies.is_empty()
+            && matches!(self.cells[index].glyph.shape, Shape::Agent | Shape::Arrow(_));
+        if stands_for_body {
+            Cell::new(Glyph::new([' '; 2], [' '; 2], Shape::Floor), Color::Faint)
+        } else {
+            self.cells[index]
+        }
     }
 
     pub fn rows(&self) -> impl Iterator<Item = &[Cell]> {
@@ -104,13 +128,14 @@ impl Field {
 pub struct Frame {
     pub panels: Vec<Panel>,
     pub fields: Vec<Field>,
+    pub strips: Vec<Strip>,
     /// The latest messages with their steps, oldest first. Plain text leaves them out: earlier frames hold them.
     pub log: Vec<(u64, String)>,
 }
 
 impl Frame {
     pub fn new(panels: Vec<Panel>, fields: Vec<Field>) -> Self {
-        Self { panels, fields, log: Vec::new() }
+        Self { panels, fields, ..Self::default() }
     }
 
     /// Each panel under its label, then a line for each field; no final line feed.
@@ -123,6 +148,9 @@ impl Frame {
                 text.extend(row.iter().flat_map(|cell| &cell.glyph.unicode[..kept]));
                 text.push('\n');
             }
+        }
+        for Strip { label, pixels } in &self.strips {
+            let _ = writeln!(text, "{label}: {}", String::from_iter(pixels.iter().map(|pixel| pixel.1)));
         }
         for field in &self.fields {
             let _ = writeln!(text, "{}{}{}", field.label, field.separator, field.value);

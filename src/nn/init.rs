@@ -13,12 +13,19 @@ pub(crate) enum Init {
     Uniform(f32),
     /// With this standard deviation.
     Normal(f32),
+    /// Columns of length 1 that point anywhere.
+    UnitColumns,
     /// Orthogonal vectors of this length (the gain). The last dimension counts the columns, and
     /// the vectors are the rows or the columns, whichever are fewer.
     Orthogonal(f32),
 }
 
 impl Init {
+    /// What PyTorch gives a layer with so many inputs.
+    pub fn for_inputs(inputs: usize) -> Self {
+        Self::Uniform((inputs as f32).sqrt().recip())
+    }
+
     /// Values that depend only on the arguments, so adding a variable leaves the others as they were.
     pub(super) fn values(self, dims: &[usize], seed: u64, name: &str) -> Vec<f32> {
         let seeded = Xoshiro256PlusPlus::seed_from_u64;
@@ -30,6 +37,15 @@ impl Init {
             Self::Constant(value) => vec![value; count],
             Self::Uniform(bound) => (0..count).map(|_| bound * (2.0 * unit(&mut rng) - 1.0)).collect(),
             Self::Normal(deviation) => (0..count).map(|_| deviation * normal(&mut rng)).collect(),
+            Self::UnitColumns => {
+                let (values, columns) =
+                    (Self::Normal(1.0).values(dims, seed, name), dims.last().copied().unwrap_or(1));
+                let length = |column: usize| {
+                    values[column..].iter().step_by(columns).map(|x| x * x).sum::<f32>().sqrt()
+                };
+                let lengths: Vec<f32> = (0..columns).map(length).collect();
+                values.iter().zip(lengths.iter().cycle()).map(|(value, length)| value / length).collect()
+            }
             Self::Orthogonal(gain) => {
                 let columns = dims.last().copied().unwrap_or(1);
                 let rows = count / columns;

@@ -15,11 +15,13 @@ pub(crate) struct Store {
     seed: u64,
     device: Device,
     variables: Vec<(String, Var)>,
+    /// Saved with the variables, but not learned by gradients.
+    statistics: Vec<(String, Var)>,
 }
 
 impl Store {
     pub fn new(seed: u64, device: &Device) -> Self {
-        Self { seed, device: device.clone(), variables: Vec::new() }
+        Self { seed, device: device.clone(), variables: Vec::new(), statistics: Vec::new() }
     }
 
     pub fn device(&self) -> &Device {
@@ -39,6 +41,12 @@ impl Store {
         Ok(variable.into_inner())
     }
 
+    pub fn add_statistic(&mut self, name: &str, values: Vec<f32>) -> Result<Var> {
+        let statistic = Var::new(values, &self.device)?;
+        self.statistics.push((name.to_owned(), statistic.clone()));
+        Ok(statistic)
+    }
+
     /// In the order they were added.
     pub fn variables(&self) -> impl Iterator<Item = (&str, &Var)> {
         self.variables.iter().map(|(name, variable)| (name.as_str(), variable))
@@ -51,13 +59,13 @@ impl Store {
 
     /// Copies, which later training does not change.
     pub fn export(&self) -> Result<HashMap<String, Tensor>> {
-        export(&self.variables)
+        export(&[&self.variables[..], &self.statistics].concat())
     }
 
     /// Sets every variable, or none if one is missing or does not fit. Other names are ignored, so
     /// one map can also hold an optimiser's state.
     pub fn import(&self, tensors: &HashMap<String, Tensor>) -> Result<()> {
-        import(&self.variables, tensors)
+        import(&[&self.variables[..], &self.statistics].concat(), tensors)
     }
 }
 

@@ -39,12 +39,12 @@ pub(crate) struct Note {
 impl Note {
     /// The note of an episode's latest reset or step.
     pub(crate) fn of(number: u64, episode: &Episode) -> Self {
-        let name = |action: &usize| Move::Action(episode.env().spec().actions.names()[*action].into());
+        let name = |codes: &[usize]| Move::Action(episode.env().spec().step_to_text(codes));
         Self {
             episode: number,
             seed: episode.seed(),
-            step: episode.actions().len(),
-            led_by: episode.actions().last().map_or(Move::Reset, name),
+            step: episode.steps(),
+            led_by: episode.history().next_back().map_or(Move::Reset, name),
             reward: episode.last().reward,
             total_reward: episode.total_reward(),
             status: status_of(episode.last()),

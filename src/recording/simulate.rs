@@ -112,9 +112,13 @@ impl Simulator {
         match &note.led_by {
             Move::Reset => self.episode.restart(note.seed),
             Move::Undo => self.episode.undo(),
-            Move::Action(name) => {
-                let action = self.episode.env().spec().actions.names().iter().position(|known| known == name);
-                self.episode.act(action.with_context(|| format!("there is no action `{name}`"))?).map(drop)
+            Move::Action(text) => {
+                let spec = self.episode.env().spec();
+                let codes = spec
+                    .parse_step(text)
+                    .ok()
+                    .filter(|codes| !spec.has_named_steps() || spec.step_to_text(codes) == *text);
+                self.episode.play(&codes.with_context(|| format!("there is no action `{text}`"))?).map(drop)
             }
         }
     }

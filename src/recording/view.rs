@@ -22,8 +22,8 @@ pub(crate) struct View {
 }
 
 impl View {
-    pub(crate) fn of(number: u64, episode: &Episode) -> Self {
-        Self { frame: episode.env().frame(), note: Some(Note::of(number, episode)), lines: Vec::new() }
+    pub(crate) fn of(agent: usize, episode: &Episode) -> Self {
+        Self { frame: episode.env().frame_of(agent), note: Some(Note::of(0, episode)), lines: Vec::new() }
     }
 
     /// Finds the maps of GridWorlds frames in any text, and keeps the other lines as they are.

@@ -51,8 +51,8 @@ impl<W: Write> Recorder<W> {
         let mut episode = Episode::start(self.setup.env.clone(), seed)?;
         self.episodes += 1;
         self.record_step(&episode)?;
-        for action in actions {
-            episode.act(*action)?;
+        for codes in actions.chunks(episode.env().spec().codes_per_step()) {
+            episode.play(codes)?;
             self.record_step(&episode)?;
         }
         Ok(())

@@ -37,6 +37,11 @@ pub(crate) trait Trainer: Send {
 
     fn total_updates(&self) -> u64;
 
+    /// For a run in parts, the one that an update belongs to.
+    fn part(&self, _step: u64) -> Option<Part> {
+        None
+    }
+
     /// Does update number `step`, counting from 1. Stopping waits for it, so it should be short.
     fn update(&mut self, step: u64, stopwatch: &mut Stopwatch) -> Result<Update>;
 
@@ -45,12 +50,24 @@ pub(crate) trait Trainer: Send {
         Ok(seeds(first, count).collect())
     }
 
+    /// Further figures to log with the evaluation after an update.
+    fn measure(&self, _step: u64) -> Result<Vec<(String, f64)>> {
+        Ok(Vec::new())
+    }
+
     /// The present policy. Using it leaves training as it was.
     fn policy(&self) -> Result<Box<dyn Policy + '_>>;
 
     fn save(&self) -> Result<Checkpoint>;
 
     fn load(&mut self, checkpoint: &Checkpoint) -> Result<()>;
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Part {
+    pub name: String,
+    /// The metric that shows how it goes.
+    pub metric: String,
 }
 
 /// What one update measured. Nothing here may depend on the clock.

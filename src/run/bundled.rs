@@ -17,5 +17,11 @@ pub(crate) const BUNDLED: &[(&str, &str)] = bundle![
     "ppo-memory",
     "fdt",
     "fdt-random",
-    "fdt-original"
+    "fdt-original",
+    "compgen",
+    "compgen-k0",
+    "compgen-film",
+    "compgen-transformer",
+    "ppo-flatworld",
+    "ppo-boosters"
 ];

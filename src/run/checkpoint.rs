@@ -60,6 +60,19 @@ struct Metadata {
 }
 
 impl Checkpoint {
+    /// Keeps tensors that only training needs, under a name of their own.
+    pub fn stow(&mut self, name: &str, tensors: HashMap<String, Tensor>) {
+        self.tensors
+            .extend(tensors.into_iter().map(|(key, tensor)| (format!("training.{name}.{key}"), tensor)));
+    }
+
+    pub fn stowed(&self, name: &str) -> HashMap<String, Tensor> {
+        let prefix = format!("training.{name}.");
+        let own =
+            |(key, tensor): (&String, &Tensor)| Some((key.strip_prefix(&prefix)?.to_owned(), tensor.clone()));
+        self.tensors.iter().filter_map(own).collect()
+    }
+
     /// Refuses numbers that are not finite, so the file that is there stays.
     pub(super) fn write(&self, path: &Path, progress: Progress) -> Result<()> {
         for (name, tensor) in self.sorted().into_iter().filter(|(_, tensor)| tensor.dtype() == Dtype::F32) {

@@ -18,7 +18,7 @@ const FORMAT_VERSION: u32 = 1;
 const MAX_FILE_BYTES: u64 = 1 << 20;
 const MAX_EVAL_EPISODES: u64 = 1_000_000;
 /// These may change when a run resumes, because no result depends on them.
-const FREE_KEYS: [&str; 3] = ["about", "threads", "checkpoint_seconds"];
+pub(crate) const FREE_KEYS: [&str; 3] = ["about", "threads", "checkpoint_seconds"];
 
 /// The settings that every algorithm has.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -168,7 +168,7 @@ impl Config {
 
     pub fn threads(&self) -> usize {
         match self.common.threads {
-            0 => std::thread::available_parallelism().map_or(1, usize::from),
+            0 => cores(),
             chosen => chosen,
         }
     }
@@ -184,7 +184,7 @@ impl Config {
     }
 
     /// Fails with the first setting that would make this run differ from an earlier one.
-    pub(super) fn check_continues(&self, earlier: &Self) -> Result<()> {
+    pub fn check_continues(&self, earlier: &Self) -> Result<()> {
         let before = overlay::leaves(&earlier.table);
         for (key, now) in overlay::leaves(&self.table) {
             match before.iter().find(|(other, _)| *other == key) {
@@ -197,15 +197,24 @@ impl Config {
     }
 }
 
-pub(super) fn read_text(path: &Path) -> Result<String> {
+/// How many cores this process may use. Slurm does not always confine a job to its allocation.
+pub(crate) fn cores() -> usize {
+    let present = std::thread::available_parallelism().map_or(1, usize::from);
+    let allotted = std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|count| count.parse::<usize>().ok());
+    allotted.map_or(present, |allotted| allotted.clamp(1, present))
+}
+
+pub(crate) fn read_text(path: &Path) -> Result<String> {
     text::read_file(path, MAX_FILE_BYTES)
 }
 
-pub(super) fn parse_table(name: &str, text: &str) -> Result<Table> {
-    let table: Table = text.parse().map_err(|error: toml::de::Error| {
-        let line = overlay::line_at(text, error.span().map_or(0, |span| span.start));
-        anyhow!("{name}, line {line}: {}", error.message().trim())
-    })?;
+pub(crate) fn located(name: &str, text: &str, error: &toml::de::Error) -> anyhow::Error {
+    let line = text::line_at(text, error.span().map_or(0, |span| span.start));
+    anyhow!("{name}, line {line}: {}", error.message().trim())
+}
+
+pub(crate) fn parse_table(name: &str, text: &str) -> Result<Table> {
+    let table: Table = text.parse().map_err(|error| located(name, text, &error))?;
     if let Some(version) = table.get("version") {
         ensure!(
             version.as_integer() == Some(FORMAT_VERSION.into()),
@@ -253,7 +262,7 @@ fn typed<T: DeserializeOwned>(value: Value) -> Result<T> {
         .map_err(|error| usage!("`{}`: {}", error.path(), error.inner().message()))
 }
 
-fn as_text(value: &Value) -> String {
+pub(crate) fn as_text(value: &Value) -> String {
     value.as_str().map_or_else(|| value.to_string(), str::to_owned)
 }
 

@@ -3,11 +3,11 @@
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use super::{Player, Policy};
+use super::{Player, Policy, Scores};
 use crate::env::{Env, Episode};
 
 /// How many episodes a policy plays side by side.
-const WAVE: usize = 128;
+pub(crate) const WAVE: usize = 128;
 /// An episode that its environment never ends counts as failed after this many steps.
 const MAX_STEPS: usize = 100_000;
 
@@ -15,9 +15,10 @@ const MAX_STEPS: usize = 100_000;
 pub(crate) struct Played {
     pub seed: u64,
     pub actions: Vec<usize>,
+    pub steps: usize,
     pub total_reward: f64,
     pub success: bool,
-    pub scores: Vec<(&'static str, f64)>,
+    pub scores: Scores,
 }
 
 impl Played {
@@ -25,6 +26,7 @@ impl Played {
         Self {
             seed: episode.seed(),
             actions: episode.actions().to_vec(),
+            steps: episode.steps(),
             total_reward: episode.total_reward(),
             success: episode.is_over() && episode.last().success,
             scores: episode.env().scores(),
@@ -57,20 +59,30 @@ pub(crate) fn evaluate(
 
 /// Plays episodes side by side, and gives them in the order of their slots.
 pub(crate) fn play_to_the_end(policy: &mut dyn Policy, mut players: Vec<Player>) -> Result<Vec<Played>> {
-    let mut done = Vec::new();
+    let (mut done, assessed) = (Vec::new(), policy.assess(&players)?);
     while !players.is_empty() {
         let choices = policy.act(&mut players)?;
         for (mut player, choice) in std::mem::take(&mut players).into_iter().zip(choices) {
             let goes_on = match choice {
-                Ok(action) => !player.episode.act(action)?.is_over(),
+                Ok(codes) => !player.episode.play(&codes)?.is_over(),
                 Err(_) => false,
             };
-            if goes_on && player.episode.actions().len() < MAX_STEPS { &mut players } else { &mut done }
-                .push(player);
+            if goes_on && player.episode.steps() < MAX_STEPS { &mut players } else { &mut done }.push(player);
         }
     }
     done.sort_by_key(|player| player.slot);
-    Ok(done.iter().map(|player| Played::of(&player.episode)).collect())
+    Ok(outcomes(&done, assessed))
+}
+
+/// The policy's own scores, with no step played.
+pub(crate) fn assess_only(policy: &dyn Policy, players: &[Player]) -> Result<Vec<Played>> {
+    Ok(outcomes(players, policy.assess(players)?))
+}
+
+fn outcomes(players: &[Player], assessed: Vec<Scores>) -> Vec<Played> {
+    let mut played: Vec<Played> = players.iter().map(|player| Played::of(&player.episode)).collect();
+    played.iter_mut().zip(assessed).for_each(|(played, scores)| played.scores.extend(scores));
+    played
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -97,7 +109,7 @@ impl Summary {
         self.episodes += 1;
         self.successes += u64::from(played.success);
         self.total_reward += played.total_reward;
-        self.steps += played.actions.len() as u64;
+        self.steps += played.steps as u64;
         for &(name, score) in &played.scores {
             match self.scores.iter_mut().find(|(known, ..)| *known == name) {
                 Some((_, total, count)) => (*total, *count) = (*total + score, *count + 1),
@@ -106,14 +118,25 @@ impl Summary {
         }
     }
 
-    /// The means of the environment's own scores.
+    /// The means of the environment's and the policy's own scores. Soft F1 is formed after averaging.
     pub fn scores(&self) -> impl Iterator<Item = (&'static str, f64)> {
-        self.scores.iter().map(|(name, total, count)| (*name, total / *count as f64))
+        let means = self.scores.iter().map(|(name, total, count)| (*name, total / *count as f64));
+        let mean = |wanted: &str| means.clone().find(|(name, _)| *name == wanted).map(|(_, mean)| mean);
+        let f1 =
+            mean("soft_precision").zip(mean("soft_recall")).map(|(p, r)| ("soft_f1", 2.0 * p * r / (p + r)));
+        means.chain(f1)
+    }
+
+    /// The scores that a table has room for, under short names.
+    fn columns(&self) -> impl Iterator<Item = (&'static str, f64)> {
+        self.scores().filter_map(|(name, score)| {
+            Some((name.strip_suffix("_success").or((name == "soft_f1").then_some("soft F1"))?, score))
+        })
     }
 
     /// What the best checkpoint is best at: partial success where the environment measures it, then return.
     pub(super) fn merit(&self) -> (f64, f64) {
-        let partial = self.scores().find(|(name, _)| *name == "gc_success");
+        let partial = self.scores().find(|(name, _)| ["gc_success", "agent_success"].contains(name));
         (partial.map_or(self.success(), |(_, score)| score), self.mean_return())
     }
 
@@ -141,18 +164,16 @@ impl Summary {
 
     /// What stands above [`Self::figures`].
     pub fn heading(&self) -> String {
-        let scores = self.scores().map(|(name, _)| format!("  {:>5}", name.trim_end_matches("_success")));
-        format!("  success  95% interval  return  length{}  episodes", scores.collect::<String>())
+        let scores = self.columns().map(|(name, _)| format!(" {name:>5}"));
+        format!("  success  95% interval  return  length{} episodes", scores.collect::<String>())
     }
 
     pub fn figures(&self) -> String {
         let ((low, high), success) = (self.interval(), self.success());
         let (total, length) = (self.mean_return(), self.mean_length());
-        let scores: String = self
-            .scores()
-            .map(|(name, score)| format!("  {score:0$.3}", name.trim_end_matches("_success").len().max(5)))
-            .collect();
-        format!("  {success:7.3}   {low:.3}-{high:.3} {total:7.3} {length:7.1}{scores}  {:8}", self.episodes)
+        let scores: String =
+            self.columns().map(|(name, score)| format!(" {score:0$.3}", name.len().max(5))).collect();
+        format!("  {success:7.3}   {low:.3}-{high:.3} {total:7.3} {length:7.1}{scores} {:8}", self.episodes)
     }
 
     pub fn to_json(&self) -> Value {

@@ -7,6 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::{Algorithm, Checkpoint, Config, Policy, Split, SplitResult, Summary, Which};
 use crate::env::Env;
 use crate::error::nearest;
+use crate::files::{self, Existing};
 
 /// Where runs go unless the user says otherwise.
 pub(crate) const RUNS: &str = "runs";
@@ -65,6 +66,35 @@ impl Folder {
         Self(Path::new(RUNS).join(if number == 1 { name.into() } else { format!("{name}-{number}") }))
     }
 
+    /// Makes a run that no trainer has taken up yet.
+    pub fn create(&self, config: &Config) -> Result<()> {
+        if let Some(taken) =
+            [self.metrics(), self.status(), self.checkpoints()].iter().find(|path| path.exists())
+        {
+            bail!("{} exists; choose another --out", taken.display());
+        }
+        std::fs::create_dir_all(&self.0).with_context(|| format!("cannot create {}", self.0.display()))?;
+        let text = config.text()?;
+        files::write_whole(&self.config(), Existing::Refuse, |out| Ok(out.write_all(text.as_bytes())?))
+    }
+
+    /// The runs that paths name, each being a run or a folder of them.
+    pub fn gather(paths: &[PathBuf]) -> Result<Vec<Self>> {
+        let mut folders = Vec::new();
+        for path in paths {
+            let places = [path.clone(), Path::new(RUNS).join(path)];
+            let parent = places.iter().find(|place| place.is_dir()).filter(|place| !Self::at(place).is_run());
+            let mut within = parent.map_or_else(Vec::new, |parent| Self::all_in(parent));
+            within.sort_by(|one, other| one.0.cmp(&other.0));
+            for folder in if within.is_empty() { vec![Self::find(path)?] } else { within } {
+                if !folders.contains(&folder) {
+                    folders.push(folder);
+                }
+            }
+        }
+        Ok(folders)
+    }
+
     pub fn path(&self) -> &Path {
         &self.0
     }
@@ -92,7 +122,16 @@ impl Folder {
         self.0.join("recordings")
     }
 
-    pub(super) fn metrics(&self) -> PathBuf {
+    pub fn views(&self) -> PathBuf {
+        self.0.join("views.json")
+    }
+
+    /// What a trainer that a sweep started has printed.
+    pub fn log(&self) -> PathBuf {
+        self.0.join("train.log")
+    }
+
+    pub fn metrics(&self) -> PathBuf {
         self.0.join("metrics.jsonl")
     }
 
@@ -100,7 +139,7 @@ impl Folder {
         self.0.join("status.json")
     }
 
-    pub(super) fn results(&self) -> PathBuf {
+    pub fn results(&self) -> PathBuf {
         self.0.join("results.json")
     }
 
@@ -123,7 +162,7 @@ pub(crate) struct SavedRun {
     pub config: Config,
     pub which: Which,
     pub step: u64,
-    checkpoint: Checkpoint,
+    pub checkpoint: Checkpoint,
 }
 
 impl SavedRun {

@@ -18,7 +18,7 @@ use super::tensorboard::EventFile;
 const MAX_LINE_BYTES: u64 = 1 << 20;
 
 /// The numbers of one line, in order.
-pub(super) struct Line<'a>(pub Vec<(Cow<'a, str>, f64)>);
+pub(crate) struct Line<'a>(pub Vec<(Cow<'a, str>, f64)>);
 
 impl Line<'_> {
     pub fn get(&self, name: &str) -> Option<f64> {
@@ -73,7 +73,7 @@ impl<'de> Deserialize<'de> for Line<'de> {
 
 /// Hands over each whole line, or `None` for a damaged one, until `each` returns false. Returns the
 /// length of the lines taken, which leaves out a torn last line.
-pub(super) fn read_lines(file: &File, mut each: impl FnMut(Option<Line<'_>>) -> bool) -> io::Result<u64> {
+pub(crate) fn read_lines(file: &File, mut each: impl FnMut(Option<Line<'_>>) -> bool) -> io::Result<u64> {
     let mut reader = BufReader::with_capacity(1 << 16, file);
     let (mut taken, mut pending, mut bytes) = (0, 0, Vec::new());
     loop {

@@ -12,7 +12,7 @@ pub(super) struct Fault {
 }
 
 /// Every value in `table` that is no table itself, by dotted key.
-pub(super) fn leaves(table: &Table) -> Vec<(String, &Value)> {
+pub(crate) fn leaves(table: &Table) -> Vec<(String, &Value)> {
     let mut found = Vec::new();
     for (key, value) in table {
         match value {
@@ -90,9 +90,5 @@ pub(super) fn line_of(text: &str, key: &str) -> Option<usize> {
         let (name, inner) = value.as_table()?.iter().find(|(name, _)| name.get_ref() == part)?;
         (value, offset) = (inner.get_ref(), name.span().start);
     }
-    Some(line_at(text, offset))
-}
-
-pub(super) fn line_at(text: &str, offset: usize) -> usize {
-    text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1
+    Some(crate::text::line_at(text, offset))
 }

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use super::Insight;
 use crate::env::{Bot, Episode, GaveUp, Rng};
 use crate::error::usage;
 use crate::worlds::Setup;
@@ -26,19 +27,35 @@ impl Player {
     }
 }
 
-pub(crate) type Choice = Result<usize, GaveUp>;
+pub(crate) type Scores = Vec<(&'static str, f64)>;
+
+/// The codes of one step.
+pub(crate) type Choice = Result<Vec<usize>, GaveUp>;
 
 pub(crate) trait Policy {
     /// The next action of each player. It is shown each state of an episode once, in order.
     fn act(&mut self, players: &mut [Player]) -> Result<Vec<Choice>>;
+
+    /// How well it understands the start of each player's episode, where it can tell.
+    fn assess(&self, _players: &[Player]) -> Result<Vec<Scores>> {
+        Ok(Vec::new())
+    }
+
+    /// What it makes of the present state.
+    fn insights(&self, _episode: &Episode) -> Result<Vec<Insight>> {
+        Ok(Vec::new())
+    }
 }
 
 pub(crate) struct RandomPolicy;
 
 impl Policy for RandomPolicy {
     fn act(&mut self, players: &mut [Player]) -> Result<Vec<Choice>> {
-        let draw =
-            |player: &mut Player| Ok(Ok(player.rng.below(player.episode.env().spec().actions.count()?)));
+        let draw = |Player { episode, rng, .. }: &mut Player| {
+            let mut codes = vec![0; episode.env().spec().codes_per_step()];
+            episode.env().spec().actions.draw(rng, &mut codes);
+            Ok(Ok(codes))
+        };
         players.iter_mut().map(draw).collect()
     }
 }
@@ -62,7 +79,7 @@ impl Policy for Bots {
             if player.is_new() {
                 bot.reset();
             }
-            bot.advise(env)
+            bot.advise(env).map(|action| vec![action])
         };
         Ok(players.iter().map(advise).collect())
     }

@@ -3,7 +3,7 @@
 const MAX_POINTS: usize = 2048;
 
 /// What a curve is drawn against.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Axis {
     Updates,
     EnvSteps,

@@ -41,10 +41,9 @@ impl Split {
 impl SplitResult {
     /// A heading and a row for each split, or nothing.
     pub fn table(results: &[Self]) -> Vec<String> {
-        let heading =
-            results.first().map(|first| format!("{:11}{}  random", "split", first.policy.heading()));
+        let heading = results.first().map(|first| format!("{:11}{} random", "split", first.policy.heading()));
         let rows = results.iter().map(|result| {
-            format!("{:11}{}  {:6.3}", result.name, result.policy.figures(), result.random.success())
+            format!("{:11}{} {:6.3}", result.name, result.policy.figures(), result.random.success())
         });
         heading.into_iter().chain(rows).collect()
     }

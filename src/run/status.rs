@@ -6,7 +6,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::{Folder, Phase};
+use super::{Folder, Part, Phase};
 use crate::files::{self, Existing};
 use crate::text;
 
@@ -43,6 +43,7 @@ pub(crate) struct Status {
     pub phases: BTreeMap<Phase, f64>,
     /// What the trainer is busy with, apart from updating.
     pub stage: Option<String>,
+    pub part: Option<Part>,
     /// The newest file in `recordings/`.
     pub recording: Option<String>,
 }
@@ -50,6 +51,8 @@ pub(crate) struct Status {
 /// A run's state, with what a viewer can tell beyond what the trainer wrote.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Health {
+    /// No trainer has taken it up yet.
+    Queued,
     Running,
     Paused,
     /// It says that it runs, but its process is gone or its heartbeat is old.
@@ -62,6 +65,7 @@ pub(crate) enum Health {
 impl Health {
     pub fn name(self) -> &'static str {
         match self {
+            Self::Queued => "queued",
             Self::Running => "running",
             Self::Paused => "paused",
             Self::Stale => "stale",
@@ -107,6 +111,7 @@ impl Status {
 
     pub fn health(&self) -> Health {
         match self.state {
+            State::Running if self.version == 0 => Health::Queued,
             State::Running if self.is_silent() || self.process_is_alive() == Some(false) => Health::Stale,
             State::Running if self.paused => Health::Paused,
             State::Running => Health::Running,

@@ -218,7 +218,7 @@ fn a_viewer_counts_damaged_lines_and_knows_a_dead_trainer() {
     std::fs::write(folder.status(), status).unwrap();
     let mut watched = Watched::new(folder).unwrap();
     watched.poll();
-    assert_eq!((watched.step, watched.last("loss"), watched.health), (2, Some(3.0), Health::Stale));
+    assert_eq!((watched.step, watched.last("loss"), watched.health), (2, Some(3.0), Health::Queued));
     let remark = watched.remark().unwrap();
     assert!(remark.contains("process 7 on elsewhere") && remark.contains("1 damaged line"), "{remark}");
 }

@@ -10,7 +10,9 @@ use super::job::Control;
 use super::metrics::{Line, Log};
 use super::status::Status;
 use super::{Algorithm, Checkpoint, Config, Folder, Phase, Played, RandomPolicy, State};
+use super::{Example, Split, Views};
 use super::{SavedRun, SplitResult, Stopwatch, Summary, Trainer, Update, Which, evaluate};
+use crate::env::Episode;
 use crate::files::{self, ASIDE_PREFIX, Existing};
 use crate::nn;
 use crate::recording::{DEFAULT_DELIMITER, Recorder};
@@ -41,15 +43,13 @@ impl Training {
             !folder.is_run(),
             "{shown} already holds a run; add --resume to go on with it, or choose another --out"
         );
-        if let Some(taken) =
-            [folder.metrics(), folder.status(), folder.checkpoints()].iter().find(|path| path.exists())
-        {
-            bail!("{} exists; choose another --out", taken.display());
-        }
-        std::fs::create_dir_all(folder.path()).with_context(|| format!("cannot create {shown}"))?;
-        let text = config.text()?;
-        files::write_whole(&folder.config(), Existing::Refuse, |out| Ok(out.write_all(text.as_bytes())?))?;
+        folder.create(&config)?;
         Self::take_up(config, folder, trainer, Progress::default(), Status::default())
+    }
+
+    /// Fails if the algorithm cannot use a config.
+    pub fn check(config: &Config) -> Result<()> {
+        build_trainer(config).map(drop)
     }
 
     /// Goes on from a run's latest checkpoint, or from the start if it has none.
@@ -67,6 +67,10 @@ impl Training {
         if path.exists() {
             let checkpoint;
             (checkpoint, progress) = Checkpoint::read(&path)?;
+            ensure!(
+                checkpoint.state["pruned"] != true,
+                "cannot resume {shown}: its checkpoint is pruned to the weights"
+            );
             trainer
                 .load(&checkpoint)
                 .with_context(|| format!("{} does not fit the config", path.display()))?;
@@ -101,6 +105,7 @@ impl Training {
             total_steps: earlier.total_steps.max(trainer.total_updates()),
             phases: stopwatch.seconds.clone(),
             recording: earlier.recording,
+            part: earlier.part,
             ..Status::of_this_process()
         };
         status.clone().write(&folder)?;
@@ -138,6 +143,7 @@ impl Training {
                 return Ok(State::Stopped);
             }
             let step = self.progress.step + 1;
+            self.status.part = self.trainer.part(step);
             let evaluation = self.advance(step).with_context(|| match saved.0 {
                 0 => format!("step {step} failed"),
                 kept => format!("step {step} failed, and the checkpoint of step {kept} is kept"),
@@ -199,8 +205,9 @@ impl Training {
             0 => evaluations_by(step) > evaluations_by(step - 1),
             every => step.is_multiple_of(every) || step == self.status.total_steps,
         };
-        let is_due = is_due || step == 1;
+        let is_due = is_due || step == 1 || self.status.part != self.trainer.part(step + 1);
         let evaluation = is_due.then(|| self.evaluate(step)).transpose()?;
+        let measured = if is_due { self.trainer.measure(step)? } else { Vec::new() };
         self.stopwatch.lap(Phase::Evaluation);
 
         let first = [
@@ -229,6 +236,7 @@ impl Training {
                     .map(|(name, value)| (format!("{prefix}/{name}").into(), value)),
             );
         }
+        line.0.extend(measured.into_iter().map(|(name, value)| (name.into(), value)));
         self.log.append(step, &line)?;
         (self.progress.step, self.progress.env_steps) = (step, env_steps);
         Ok(evaluation)
@@ -257,15 +265,31 @@ impl Training {
             self.record(&name, &shown)?;
             self.status.recording = Some(name);
         }
+        self.write_views(step)?;
         Ok(summary)
+    }
+
+    /// Each split's first validation level, so that runs can be compared.
+    fn write_views(&self, step: u64) -> Result<()> {
+        let (policy, mut examples) = (self.trainer.policy()?, Vec::new());
+        if policy.insights(&Episode::start(self.config.setup.env.clone(), FIRST_VALIDATION_SEED)?)?.is_empty()
+        {
+            return Ok(());
+        }
+        for Split { name, parts } in (self.config.algorithm.splits)(&self.config, FIRST_VALIDATION_SEED, 1)? {
+            let episode = Episode::start(parts[0].0.env.clone(), parts[0].1[0])?;
+            examples.extend(Example::of(name, policy.as_ref(), &episode)?);
+        }
+        Views::new(step, examples).write(&self.folder)
     }
 
     fn record(&self, name: &str, episodes: &[Played]) -> Result<()> {
         files::write_whole(&self.folder.recordings().join(name), Existing::Replace, |out| {
             let mut recorder = Recorder::new(out, name, &self.config.setup, DEFAULT_DELIMITER)?;
+            let most_codes = MAX_RECORDED_STEPS * self.config.setup.env.spec().codes_per_step();
             for Played { seed, actions, .. } in episodes {
                 if recorder.frames() < MAX_RECORDED_STEPS as u64 {
-                    recorder.begin_episode(*seed, &actions[..actions.len().min(MAX_RECORDED_STEPS)])?;
+                    recorder.begin_episode(*seed, &actions[..actions.len().min(most_codes)])?;
                 }
             }
             Ok(())

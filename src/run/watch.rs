@@ -26,6 +26,7 @@ pub(crate) struct Watched {
     pub seconds: f64,
     /// The table of splits that a finished run may end with.
     pub results: Vec<String>,
+    pub has_views: bool,
     damaged_lines: u64,
     unreadable: Option<String>,
     offset: u64,
@@ -50,6 +51,7 @@ impl Watched {
             step: 0,
             seconds: 0.0,
             results: Vec::new(),
+            has_views: false,
             damaged_lines: 0,
             unreadable: None,
             offset: 0,
@@ -65,6 +67,7 @@ impl Watched {
             self.read_metrics().with_context(|| format!("cannot read {}", self.folder.metrics().display()));
         self.unreadable = status.and(metrics).err().map(|error| format!("{error:#}"));
         self.health = self.status.health();
+        self.has_views = self.has_views || self.folder.views().exists();
         if self.health == Health::Finished && self.results.is_empty() {
             self.results = self.read_results().unwrap_or_default();
         }
@@ -155,7 +158,6 @@ impl Watched {
     pub fn remark(&self) -> Option<String> {
         let Status { host, pid, heartbeat, reason, .. } = &self.status;
         let stale = (self.health == Health::Stale).then(|| match host.as_str() {
-            "" => "no trainer has written a status".to_owned(),
             _ if now() - heartbeat > 3600.0 => {
                 format!("process {pid} on {host} has had no heartbeat for over an hour")
             }
@@ -178,6 +180,9 @@ impl Watched {
         }
         let mut parts =
             vec![format!("{:3.0}%", (100.0 * self.progress()).floor()), format!("step {}", self.step)];
+        parts.extend(
+            self.status.part.as_ref().filter(|_| self.health.is_live()).map(|part| part.name.clone()),
+        );
         parts.extend(self.last("env_steps").map(|steps| format!("env steps {}", compact(steps))));
         parts.extend(self.last("loss").map(|loss| format!("loss {loss:.4}")));
         parts.extend(self.last("eval/success").map(|success| format!("success {success:.3}")));

@@ -22,6 +22,7 @@ pub(crate) struct Ending {
     /// After a hang-up these train on. Otherwise they have been told to stop.
     pub jobs: Vec<Job>,
     pub results: Vec<Result<String>>,
+    pub has_hung_up: bool,
 }
 
 pub(crate) fn show(
@@ -74,7 +75,7 @@ pub(crate) fn show(
     while let Some(mut screen) = app.screens.pop() {
         screen.close(&mut app.session);
     }
-    Ok(Ending { jobs: app.session.jobs, results: app.session.results })
+    Ok(Ending { jobs: app.session.jobs, results: app.session.results, has_hung_up: stop_reason.is_none() })
 }
 
 pub(super) struct App {

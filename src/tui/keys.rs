@@ -34,6 +34,8 @@ pub(super) enum Command {
     Stop,
     Train,
     Evaluate,
+    Views,
+    Save,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

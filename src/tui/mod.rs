@@ -11,7 +11,7 @@ mod theme;
 mod widgets;
 
 pub(crate) use app::{Ending, show};
-pub(crate) use screens::{Dashboard, Eval, First, Home, Play, Replay};
+pub(crate) use screens::{Dashboard, Eval, First, Home, Maps, Play, Replay};
 pub(crate) use terminal::is_available;
 pub(crate) use theme::Theme;
 

@@ -84,6 +84,7 @@ impl Theme {
 
 pub(super) fn health(health: Health) -> Span<'static> {
     let style = match health {
+        Health::Queued => QUIET,
         Health::Running => ACCENT,
         Health::Finished => GOOD,
         Health::Paused | Health::Stopped => WARNING,

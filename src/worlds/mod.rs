@@ -1,9 +1,12 @@
 //! The environment families, and the registry that finds them by id.
 
 pub(crate) mod babyai;
+pub(crate) mod compgen;
+pub mod flatworld;
 mod gridworlds;
 mod minigrid;
 mod registry;
+pub mod templates;
 
 pub(crate) use gridworlds::cell_of_glyph;
 pub(crate) use minigrid::panel_of_symbols;
@@ -11,7 +14,14 @@ pub use registry::{Entry, Setup, entries, find, make, register};
 
 /// Every environment that ships, in the order that lists show them.
 fn built_in() -> Vec<Entry> {
-    let families = [gridworlds::entries(), minigrid::entries(), babyai::entries()];
+    let families = [
+        gridworlds::entries(),
+        minigrid::entries(),
+        babyai::entries(),
+        compgen::entries(),
+        flatworld::entries(),
+        templates::entries(),
+    ];
     families.concat()
 }
 

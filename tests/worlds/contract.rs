@@ -98,7 +98,8 @@ fn stepping_and_observing_never_allocate() {
 
 #[test]
 fn resetting_never_allocates() {
-    for setup in setups() {
+    // Stitching makes a new map with new objects.
+    for setup in setups().filter(|setup| setup.params.iter().all(|param| param.name != "config")) {
         let mut env = setup.env.clone();
         let count = allocations::during(|| (0..10).for_each(|seed| env.reset(seed).unwrap()));
         assert_eq!(count, 0, "{}", setup.entry.id());

@@ -102,7 +102,7 @@ impl StateEncoder {
                     &self.device,
                 )?;
                 for (index, convolution) in convolutions.iter().enumerate() {
-                    x = convolution.forward(&if index == 1 { max_pool_2x2(&x)? } else { x })?;
+                    x = convolution.forward(&if index == 1 { max_pool_2x2(&x, false)? } else { x })?;
                 }
                 last.forward(&x.reshape((count, ()))?)
             }

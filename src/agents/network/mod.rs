@@ -3,6 +3,7 @@
 mod centred;
 mod encoder;
 mod flat;
+mod head;
 mod mission;
 mod prediction;
 mod settings;
@@ -13,6 +14,7 @@ use anyhow::Result;
 use candle_core::Tensor;
 
 use self::encoder::{Encoder, encoders};
+pub(super) use self::head::Head;
 pub(super) use self::prediction::Prediction;
 pub(super) use self::settings::DEFAULTS;
 use self::settings::{Memory, Settings};
@@ -37,13 +39,13 @@ pub(super) struct Network {
     towers: Vec<Tower>,
     critic: Critic,
     space: ObsSpace,
-    actions: usize,
+    pub head: Head,
     /// The size of each tower's memory.
     memory_width: usize,
 }
 
 pub(super) struct Outputs {
-    /// `[rows, actions]`.
+    /// `[rows, outputs of the head]`.
     pub logits: Tensor,
     /// `[rows, 1]`.
     pub values: Option<Tensor>,
@@ -54,14 +56,14 @@ pub(super) struct Outputs {
 impl Network {
     pub fn new(store: &mut Store, settings: &Settings, spec: &Spec, critic: Critic) -> Result<Self> {
         settings.check()?;
-        let (space, actions) = (spec.observations.clone(), spec.actions.count()?);
-        let outputs = actions + usize::from(critic == Critic::Shared);
+        let (space, head) = (spec.observations.clone(), Head::of(&spec.actions));
+        let outputs = head.outputs() + usize::from(critic == Critic::Shared);
         let mut towers = vec![Tower::new(store, "policy", settings, &space, outputs)?];
         if critic == Critic::Separate {
             towers.push(Tower::new(store, "critic", settings, &space, 1)?);
         }
         let memory_width = if towers[0].memory.is_some() { settings.memory_width } else { 0 };
-        Ok(Self { towers, critic, space, actions, memory_width })
+        Ok(Self { towers, critic, space, head, memory_width })
     }
 
     pub fn space(&self) -> &ObsSpace {
@@ -104,9 +106,10 @@ impl Network {
             outputs.push(tower.layers.forward(&x)?);
         }
         let (logits, values) = match self.critic {
-            Critic::Shared => {
-                (outputs[0].narrow(1, 0, self.actions)?, Some(outputs[0].narrow(1, self.actions, 1)?))
-            }
+            Critic::Shared => (
+                outputs[0].narrow(1, 0, self.head.outputs())?,
+                Some(outputs[0].narrow(1, self.head.outputs(), 1)?),
+            ),
             Critic::None | Critic::Separate => (outputs[0].clone(), outputs.get(1).cloned()),
         };
         Ok(Outputs { logits, values, memory: memories })
@@ -114,7 +117,7 @@ impl Network {
 
     /// One step for each observation, without gradients.
     pub fn predict(&self, observations: &[Obs<'_>], memory: &[f32]) -> Result<Prediction> {
-        inference(|| Prediction::of(&self.forward(observations, 1, memory, None)?))
+        inference(|| Prediction::of(&self.forward(observations, 1, memory, None)?, &self.head))
     }
 }
 

@@ -4,8 +4,8 @@ use anyhow::{Result, ensure};
 use candle_core::Tensor;
 
 use super::Outputs;
+use super::head::{Head, choose};
 use crate::env::Rng;
-use crate::nn::log_softmax;
 
 pub(in crate::agents) struct Prediction {
     actions: usize,
@@ -18,9 +18,9 @@ pub(in crate::agents) struct Prediction {
 
 impl Prediction {
     /// Fails if the network has diverged, so that no action is drawn from a NaN.
-    pub(super) fn of(outputs: &Outputs) -> Result<Self> {
+    pub(super) fn of(outputs: &Outputs, head: &Head) -> Result<Self> {
         let numbers = |tensor: &Tensor| tensor.flatten_all()?.to_vec1::<f32>();
-        let log_probs = numbers(&log_softmax(&outputs.logits)?)?;
+        let log_probs = numbers(&head.rows(&outputs.logits)?)?;
         let values = outputs.values.as_ref().map_or(Ok(Vec::new()), numbers)?;
         ensure!(
             log_probs.iter().chain(&values).all(|number| number.is_finite()),
@@ -32,30 +32,22 @@ impl Prediction {
     }
 
     pub fn of_logits(logits: &Tensor) -> Result<Self> {
-        Self::of(&Outputs { logits: logits.clone(), values: None, memory: Vec::new() })
+        Self::of(
+            &Outputs { logits: logits.clone(), values: None, memory: Vec::new() },
+            &Head::Choices(vec![logits.dim(1)?]),
+        )
     }
 
-    /// The log-probability of each action.
+    /// The log-probability of each action, or for other spaces what [`Head`] says.
     pub fn log_probs(&self, row: usize) -> &[f32] {
         &self.log_probs[row * self.actions..][..self.actions]
     }
 
     pub fn likeliest(&self, row: usize) -> usize {
-        argmax(self.log_probs(row))
+        choose(self.log_probs(row), None)
     }
 
     pub fn sample(&self, row: usize, rng: &mut Rng) -> usize {
-        let mut left = rng.unit() as f32;
-        let drawn = self.log_probs(row).iter().position(|log_prob| {
-            left -= log_prob.exp();
-            left < 0.0
-        });
-        // Rounding can leave the probabilities just short of the draw.
-        drawn.unwrap_or_else(|| self.likeliest(row))
+        choose(self.log_probs(row), Some(rng))
     }
-}
-
-/// The first of the largest.
-fn argmax(numbers: &[f32]) -> usize {
-    (0..numbers.len()).fold(0, |best, at| if numbers[at] > numbers[best] { at } else { best })
 }

@@ -3,7 +3,8 @@
 /// One step of one copy, as the policy played it.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Transition {
-    pub action: usize,
+    /// Its agent had finished while others played on.
+    pub is_idle: bool,
     pub log_prob: f32,
     pub value: f32,
     pub reward: f32,
@@ -51,8 +52,11 @@ pub(super) fn explained_variance(transitions: &[Transition]) -> f64 {
 }
 
 pub(super) fn mean_and_variance(transitions: &[Transition], of: impl Fn(&Transition) -> f32) -> (f64, f64) {
-    let (numbers, count) =
-        (transitions.iter().map(|transition| f64::from(of(transition))), transitions.len() as f64);
+    let numbers = transitions
+        .iter()
+        .filter(|transition| !transition.is_idle)
+        .map(|transition| f64::from(of(transition)));
+    let count = numbers.clone().count().max(1) as f64;
     let mean = numbers.clone().sum::<f64>() / count;
     (mean, numbers.map(|number| (number - mean).powi(2)).sum::<f64>() / count)
 }

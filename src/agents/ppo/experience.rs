@@ -73,7 +73,7 @@ pub(in crate::agents) fn learn_and_tell(
         ppo.learner.actors.finished = Some(Vec::new());
         let update = ppo.update(step, &mut Stopwatch::start())?;
         for Trace { seed, actions } in ppo.learner.actors.finished.take().unwrap_or_default() {
-            steps += actions.len() as u64;
+            steps += (actions.len() / setup.env.spec().codes_per_step()) as u64;
             if !each(Trace { seed: seeds.of_episode(seed), actions })? || steps >= apprenticeship.steps {
                 return Ok(());
             }

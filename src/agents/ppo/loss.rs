@@ -5,7 +5,8 @@ use candle_core::Tensor;
 
 use super::Settings;
 use super::advantage::{Transition, mean_and_variance};
-use crate::nn::{custom_loss, log_softmax};
+use crate::agents::network::Head;
+use crate::nn::custom_loss;
 
 /// Totals over the rows of an update's minibatches.
 #[derive(Default)]
@@ -32,39 +33,36 @@ impl Diagnostics {
 }
 
 /// The mean of `policy_loss + value_weight × value_loss - entropy_weight × entropy`, with the
-/// advantages normalised over the minibatch.
+/// advantages normalised over the minibatch. `chosen` has the codes of its actions.
 pub(super) fn clipped_loss(
-    logits: &Tensor,
-    values: &Tensor,
+    head: &Head,
+    [logits, values]: [&Tensor; 2],
     minibatch: &[Transition],
+    chosen: &[usize],
     settings: &Settings,
     diagnostics: &mut Diagnostics,
 ) -> Result<Tensor> {
     let &Settings { clip, entropy_weight, value_weight, .. } = settings;
     let (mean, variance) = mean_and_variance(minibatch, |transition| transition.advantage);
     let (mean, deviation) = (mean as f32, variance.sqrt() as f32 + 1e-8);
-    let (actions, share) = (logits.dim(1)?, (minibatch.len() as f32).recip());
-    custom_loss([&log_softmax(logits)?, values], |[log_probs, values], [log_prob_grads, value_grads]| {
+    let (actions, share) = (
+        logits.dim(1)?,
+        (minibatch.iter().filter(|transition| !transition.is_idle).count().max(1) as f32).recip(),
+    );
+    custom_loss([&head.rows(logits)?, values], |[log_probs, values], [log_prob_grads, value_grads]| {
         let mut total = 0.0;
-        for (row, transition) in minibatch.iter().enumerate() {
+        let steps = minibatch.iter().zip(chosen.chunks_exact(chosen.len() / minibatch.len())).enumerate();
+        for (row, (transition, action)) in steps.filter(|(_, (transition, _))| !transition.is_idle) {
             let log_probs = &log_probs[row * actions..][..actions];
             let grads = &mut log_prob_grads[row * actions..][..actions];
 
             let advantage = (transition.advantage - mean) / deviation;
-            let log_ratio = log_probs[transition.action] - transition.log_prob;
+            let log_ratio = head.log_prob(log_probs, action) - transition.log_prob;
             let ratio = log_ratio.exp();
             let (free, clipped) = (-advantage * ratio, -advantage * ratio.clamp(1.0 - clip, 1.0 + clip));
             let policy_loss = free.max(clipped);
-            if free >= clipped {
-                grads[transition.action] = share * free;
-            }
-
-            let mut entropy = 0.0;
-            for (grad, log_prob) in grads.iter_mut().zip(log_probs) {
-                let probability = log_prob.exp();
-                entropy -= probability * log_prob;
-                *grad += share * entropy_weight * probability * (log_prob + 1.0);
-            }
+            let weights = [if free >= clipped { share * free } else { 0.0 }, share * entropy_weight];
+            let entropy = head.differentiate(log_probs, action, weights, grads);
 
             let error = values[row] - transition.target();
             let value_loss = error * error;

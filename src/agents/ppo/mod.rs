@@ -88,13 +88,23 @@ struct Ppo {
     learner: Learner,
     /// One for each row of the rollout.
     transitions: Vec<Transition>,
+    /// The codes of each row's action as it was drawn, and how many a row has.
+    chosen: Vec<usize>,
+    width: usize,
 }
 
 impl Ppo {
     fn new(config: &Config, env: &dyn Env) -> Result<Self> {
         let settings = Settings::read(config)?;
         let learner = Learner::new(config, "ppo", env, Model::new(config, env, settings.critic())?)?;
-        Ok(Self { settings, transitions: vec![Transition::default(); learner.schedule.batch()], learner })
+        let (rows, width) = (learner.schedule.batch(), env.spec().actions.width());
+        Ok(Self {
+            settings,
+            transitions: vec![Transition::default(); rows],
+            chosen: vec![0; rows * width],
+            width,
+            learner,
+        })
     }
 
     /// Fills the rollout with the present policy's play, and returns the value of where each copy stands.
@@ -105,27 +115,35 @@ impl Ppo {
         let mut last_observations = ObsBuffer::new(network.space(), schedule.copies);
         for step in 0..schedule.steps {
             let mut prediction = actors.predict(network)?;
-            let actions: Vec<usize> = (0..schedule.copies).map(|copy| prediction.sample(copy, rng)).collect();
+            let (head, width, mut actions) = (&network.head, self.width, Vec::with_capacity(schedule.copies));
+            (0..schedule.copies)
+                .for_each(|copy| head.choose(prediction.log_probs(copy), Some(rng), &mut actions));
             stopwatch.lap(Phase::Inference);
 
             rollout.record(step, actors);
             let (mut truncated_rows, mut last_memory) = (Vec::new(), Vec::new());
-            actors.step(&actions, std::mem::take(&mut prediction.memory), |copy, stepped| {
-                let (row, outcome) = (rollout.row(copy, step), stepped.outcome);
-                self.transitions[row] = Transition {
-                    action: actions[copy],
-                    log_prob: prediction.log_probs(copy)[actions[copy]],
-                    value: prediction.values[copy],
-                    reward: (outcome.reward as f32).clamp(-max_reward, max_reward),
-                    ending: if outcome.terminated { Ending::Terminated } else { Ending::None },
-                    advantage: 0.0,
-                };
-                if outcome.truncated && !outcome.terminated {
-                    last_observations.set_row(truncated_rows.len(), stepped.observation);
-                    last_memory.extend_from_slice(stepped.memory);
-                    truncated_rows.push(row);
-                }
-            })?;
+            actors.step(
+                &head.bounded(&actions),
+                std::mem::take(&mut prediction.memory),
+                |copy, stepped| {
+                    let (row, outcome) = (rollout.row(copy, step), stepped.outcome);
+                    let action = &actions[copy * width..][..width];
+                    self.chosen[row * width..][..width].copy_from_slice(action);
+                    self.transitions[row] = Transition {
+                        is_idle: stepped.was_waiting,
+                        log_prob: head.log_prob(prediction.log_probs(copy), action),
+                        value: prediction.values[copy],
+                        reward: (outcome.reward as f32).clamp(-max_reward, max_reward),
+                        ending: if outcome.terminated { Ending::Terminated } else { Ending::None },
+                        advantage: 0.0,
+                    };
+                    if outcome.truncated && !outcome.terminated {
+                        last_observations.set_row(truncated_rows.len(), stepped.observation);
+                        last_memory.extend_from_slice(stepped.memory);
+                        truncated_rows.push(row);
+                    }
+                },
+            )?;
             stopwatch.lap(Phase::Environment);
 
             // Running out of time is no fault of the last state, so it keeps its value.
@@ -151,7 +169,7 @@ impl Trainer for Ppo {
     fn update(&mut self, step: u64, stopwatch: &mut Stopwatch) -> Result<Update> {
         let next_values = self.play(stopwatch)?;
 
-        let Self { settings, learner, transitions } = self;
+        let Self { settings, learner, transitions, chosen, width } = self;
         let schedule = learner.schedule;
         for (transitions, next_value) in transitions.chunks_exact_mut(schedule.steps).zip(next_values) {
             estimate_advantages(transitions, next_value, settings.gamma, settings.gae_lambda);
@@ -163,7 +181,10 @@ impl Trainer for Ppo {
                 let outputs = learner.rollout.replay(&learner.model.network, rows)?;
                 let values = outputs.values.context("the network has no critic")?;
                 let minibatch: Vec<Transition> = rows.iter().map(|&row| transitions[row]).collect();
-                let loss = clipped_loss(&outputs.logits, &values, &minibatch, settings, &mut diagnostics)?;
+                let chosen =
+                    Vec::from_iter(rows.iter().flat_map(|row| &chosen[row * *width..][..*width]).copied());
+                let (head, outputs) = (&learner.model.network.head, [&outputs.logits, &values]);
+                let loss = clipped_loss(head, outputs, &minibatch, &chosen, settings, &mut diagnostics)?;
                 learner.descend(step, &loss)?;
             }
         }

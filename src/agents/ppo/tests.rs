@@ -1,6 +1,7 @@
 use candle_core::{Device, Tensor};
 
 use super::*;
+use crate::agents::network::Head;
 use crate::agents::tests::{Quiz, small};
 use crate::nn::testing::{assert_close, assert_finite_differences};
 use crate::nn::{Init, Store};
@@ -58,14 +59,14 @@ fn the_loss_has_the_value_of_its_formula_and_the_gradient_of_finite_differences(
     // A uniform policy over two actions gives these the ratios 2, 2, 0.625 and 0.625.
     let minibatch =
         [(0.25_f32, 3.0), (0.25, -1.0), (0.8, 3.0), (0.8, -1.0)].map(|(probability, advantage)| Transition {
-            action: 1,
             log_prob: probability.ln(),
             advantage,
             ..Transition::default()
         });
     let zeros = |columns| Tensor::zeros((4, columns), candle_core::DType::F32, &Device::Cpu);
     let mut diagnostics = Diagnostics::default();
-    let loss = clipped_loss(&zeros(2)?, &zeros(1)?, &minibatch, &settings, &mut diagnostics)?.to_scalar()?;
+    let (head, outputs) = (Head::Choices(vec![2]), [&zeros(2)?, &zeros(1)?]);
+    let loss = clipped_loss(&head, outputs, &minibatch, &[1; 4], &settings, &mut diagnostics)?.to_scalar()?;
     let (policy_loss, entropy) = ((-1.2 + 2.0 - 0.625 + 0.8) / 4.0, 2_f32.ln());
     let approx_kl = (1.0 - 0.375 - 1.25_f32.ln()) / 2.0;
     let means = diagnostics.means().map(|(_, mean)| mean as f32);
@@ -73,9 +74,24 @@ fn the_loss_has_the_value_of_its_formula_and_the_gradient_of_finite_differences(
     assert_close("the loss", &[loss], &[policy_loss + 0.5 * 5.0 - 0.3 * entropy], 1e-6);
 
     let mut store = Store::new(0, &Device::Cpu);
-    let logits = store.add("logits", &[4, 3], Init::Normal(0.5))?;
+    let logits = store.add("logits", &[4, 4], Init::Normal(0.5))?;
     let values = store.add("values", &[4, 1], Init::Normal(1.0))?;
-    assert_finite_differences(&store, || {
-        clipped_loss(&logits, &values, &minibatch, &settings, &mut Diagnostics::default())
-    })
+    let amounts = [0.3, -0.2, 0.0, 0.1, 0.5, 0.4, -0.1, 0.2_f64].map(|amount| amount.to_bits() as usize);
+    for (head, chosen) in [
+        (Head::Choices(vec![4]), &[1; 4][..]),
+        (Head::Choices(vec![2, 2]), &[1; 8]),
+        (Head::Amounts(vec![(-1.0, 1.0); 2]), &amounts),
+    ] {
+        assert_finite_differences(&store, || {
+            clipped_loss(
+                &head,
+                [&logits, &values],
+                &minibatch,
+                chosen,
+                &settings,
+                &mut Diagnostics::default(),
+            )
+        })?;
+    }
+    Ok(())
 }

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::options::{Environment, Force, count, is_standard_stream, saved_run};
 use super::output::{self, Output};
-use crate::env::Episode;
+use crate::env::{Episode, Outcome};
 use crate::error::usage;
 use crate::recording::{DEFAULT_DELIMITER, Note, Recorder};
 use crate::run::{Played, Player, Policy, RandomPolicy, Summary, bot_policy};
@@ -28,7 +28,7 @@ pub(super) struct Args {
     /// `random`, `bot` or a run folder
     #[arg(long, default_value = "random", group = "actor")]
     policy: PathBuf,
-    /// Actions by number or name, such as 2,2,left; they run on into later episodes
+    /// Actions by number or name, such as 2,2,left, or as lists such as [1,0],[1,2]; they run on into later episodes
     #[arg(long, group = "actor", allow_hyphen_values = true)]
     actions: Option<String>,
     /// One JSON action a line; with `-`, each is read when it is needed
@@ -54,7 +54,7 @@ enum Actor {
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let setup = args.environment.setup()?;
-    let space = &setup.env.spec().actions;
+    let space = setup.env.spec();
     let mut actor = match (&args.actions, &args.actions_file) {
         (Some(list), _) => Actor::Script(Script::from_list(list, space)?),
         (_, Some(path)) => Actor::Script(Script::from_file(path, space)?),
@@ -75,7 +75,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
                 out.json(&step_json(number, &player[0].episode))?;
             }
             let Some(action) = actor.next(&mut player, out)? else { break };
-            player[0].episode.act(action)?;
+            player[0].episode.play(&action)?;
             recorder.iter_mut().try_for_each(|recorder| recorder.record_step(&player[0].episode))?;
         }
         let [Player { episode, .. }] = player;
@@ -99,12 +99,12 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
 
 impl Actor {
     /// `None` ends the episode.
-    fn next(&mut self, player: &mut [Player; 1], out: &mut Output) -> Result<Option<usize>> {
+    fn next(&mut self, player: &mut [Player; 1], out: &mut Output) -> Result<Option<Vec<usize>>> {
         match self {
             _ if player[0].episode.is_over() => Ok(None),
             Self::Script(script) => script.next(|| out.flush()),
             Self::Policy(policy) => {
-                let choice = policy.act(player)?[0];
+                let choice = policy.act(player)?.swap_remove(0);
                 Ok(choice
                     .inspect_err(|why| {
                         output::note(&format!("warning: seed {}: {why}", player[0].episode.seed()))
@@ -124,16 +124,17 @@ fn policy(name: &Path, setup: &Setup) -> Result<Box<dyn Policy>> {
 }
 
 fn step_json(number: u64, episode: &Episode) -> Value {
-    let (env, last) = (episode.env(), episode.last());
+    let (env, spec) = (episode.env(), episode.env().spec());
+    let each = |of: fn(&Outcome) -> Value| spec.by_agent(episode.outcomes().iter().map(of));
     let mut line = json!({
         "episode": number,
-        "step": episode.actions().len(),
-        "action": episode.actions().last(),
-        "reward": last.reward,
-        "terminated": last.terminated,
-        "truncated": last.truncated,
+        "step": episode.steps(),
+        "action": episode.history().next_back().map(|codes| spec.step_to_json(codes)),
+        "reward": each(|outcome| outcome.reward.into()),
+        "terminated": each(|outcome| outcome.terminated.into()),
+        "truncated": each(|outcome| outcome.truncated.into()),
     });
-    line["observation"] = env.spec().observations.to_json(episode.observe().row(0));
+    line["observation"] = spec.by_agent(episode.observe().iter().map(|row| spec.observations.to_json(row)));
     line["info"] = env.info().into();
     line
 }

@@ -4,10 +4,9 @@ use std::io::{self, BufRead, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use serde_json::Value;
 
 use crate::cli::options::is_standard_stream;
-use crate::env::ActionSpace;
+use crate::env::Spec;
 use crate::text;
 
 const MAX_FILE_BYTES: u64 = 256 << 20;
@@ -15,22 +14,31 @@ const MAX_LINE_BYTES: u64 = 64 << 10;
 
 pub(super) enum Script {
     /// All checked before the first is taken.
-    Whole(std::vec::IntoIter<usize>),
+    Whole(std::vec::IntoIter<Vec<usize>>),
     /// Standard input, whose writer may be waiting to see each observation.
-    Piped { space: ActionSpace, lines: u64, has_ended: bool },
+    Piped { space: Box<Spec>, lines: u64, has_ended: bool },
 }
 
 impl Script {
-    pub fn from_list(list: &str, space: &ActionSpace) -> Result<Self> {
-        let words = list.split(',').filter(|word| !word.trim().is_empty());
+    pub fn from_list(list: &str, space: &Spec) -> Result<Self> {
+        let mut depth = 0;
+        let parts_steps = |c: char| {
+            depth += i32::from(c == '[') - i32::from(c == ']');
+            c == ',' && depth == 0
+        };
+        let words = list.split(parts_steps).filter(|word| !word.trim().is_empty());
         Ok(Self::Whole(
-            words.map(|word| space.parse(word)).collect::<Result<Vec<_>>>().context("--actions")?.into_iter(),
+            words
+                .map(|word| space.parse_step(word))
+                .collect::<Result<Vec<_>>>()
+                .context("--actions")?
+                .into_iter(),
         ))
     }
 
-    pub fn from_file(path: &Path, space: &ActionSpace) -> Result<Self> {
+    pub fn from_file(path: &Path, space: &Spec) -> Result<Self> {
         if is_standard_stream(path) {
-            return Ok(Self::Piped { space: space.clone(), lines: 0, has_ended: false });
+            return Ok(Self::Piped { space: Box::new(space.clone()), lines: 0, has_ended: false });
         }
         let (name, text) = (path.display().to_string(), text::read_file(path, MAX_FILE_BYTES)?);
         let actions =
@@ -45,7 +53,7 @@ impl Script {
         }
     }
 
-    pub fn next(&mut self, before_waiting: impl FnOnce() -> io::Result<()>) -> Result<Option<usize>> {
+    pub fn next(&mut self, before_waiting: impl FnOnce() -> io::Result<()>) -> Result<Option<Vec<usize>>> {
         let (space, lines, has_ended) = match self {
             Self::Whole(actions) => return Ok(actions.next()),
             Self::Piped { space, lines, has_ended } => (space, lines, has_ended),
@@ -70,14 +78,11 @@ impl Script {
     }
 }
 
-/// A number, or a name with or without quotes. `None` for a blank line, or the `null` of a reset.
-fn parse(line: &str, space: &ActionSpace, source: &str, number: u64) -> Result<Option<usize>> {
-    let action = match serde_json::from_str(line) {
-        _ if line.trim().is_empty() => return Ok(None),
-        Ok(Value::Null) => return Ok(None),
-        Ok(Value::String(name)) => space.parse(&name),
-        _ => space.parse(line),
-    };
+/// `None` for a blank line, or the `null` of a reset.
+fn parse(line: &str, space: &Spec, source: &str, number: u64) -> Result<Option<Vec<usize>>> {
+    if ["", "null"].contains(&line.trim()) {
+        return Ok(None);
+    }
     // The fault is the file's, so it must not count as wrong usage.
-    action.map(Some).map_err(|error| anyhow!("{source}, line {number}: {error}"))
+    space.parse_step(line).map(Some).map_err(|error| anyhow!("{source}, line {number}: {error}"))
 }

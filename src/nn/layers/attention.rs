@@ -64,24 +64,42 @@ impl Attention {
     /// `x`, `[batch, queries, width]`, attends to `context`, `[batch, keys, context]`, which may be `x`.
     #[cfg_attr(not(test), expect(dead_code, reason = "only tests call it"))]
     pub fn forward(&self, x: &Tensor, context: &Tensor, mask: Mask<'_>) -> Result<Tensor> {
-        self.output.forward(&self.gather(x, context, mask, &mut Dropout::none())?)
+        self.output.forward(&self.gather(x, &self.key_value.forward(context)?, mask, &mut Dropout::none())?)
     }
 
-    /// `residual + self.forward(x, x, mask)`, with dropout on the attention weights and on the result.
+    /// Attention whose keys and values come from two tensors of one shape, with dropout on its weights.
+    pub fn with_values(
+        &self,
+        x: &Tensor,
+        keys: &Tensor,
+        values: &Tensor,
+        dropout: &mut Dropout,
+    ) -> Result<Tensor> {
+        let width = x.dim(2)?;
+        let half = |context: &Tensor, start: usize| {
+            anyhow::Ok(self.key_value.forward(context)?.narrow(2, start, width)?)
+        };
+        let projected = crate::nn::join(&[&half(keys, 0)?, &half(values, width)?])?;
+        self.output.forward(&self.gather(x, &projected, Mask::default(), dropout)?)
+    }
+
+    /// `residual + self.forward(x, context, mask)`, with dropout on the attention weights and on the result.
     pub(super) fn add_to(
         &self,
         residual: &Tensor,
         x: &Tensor,
+        context: &Tensor,
         mask: Mask<'_>,
         dropout: &mut Dropout,
     ) -> Result<Tensor> {
-        let gathered = self.gather(x, x, mask, dropout)?;
+        let gathered = self.gather(x, &self.key_value.forward(context)?, mask, dropout)?;
         if dropout.is_on() {
             return Ok((residual + dropout.apply(&self.output.forward(&gathered)?)?)?);
         }
         stack(std::slice::from_ref(&self.output), &gathered, Some(residual))
     }
 
+    /// `context` holds the keys beside the values.
     fn gather(&self, x: &Tensor, context: &Tensor, mask: Mask<'_>, dropout: &mut Dropout) -> Result<Tensor> {
         let (batch, queries, width, keys) = match (x.dims(), context.dims()) {
             (&[batch, queries, width], &[other, keys, _]) if batch == other && queries.min(keys) > 0 => {
@@ -102,7 +120,7 @@ impl Attention {
         let factors = dropout.is_on().then(|| dropout.factors(batch * self.heads * queries * keys));
         let op =
             Attend { factors, batch, queries, keys, width, heads: self.heads, causal: mask.causal, padding };
-        apply(op, &[&self.query.forward(x)?, &self.key_value.forward(context)?], x.shape())
+        apply(op, &[&self.query.forward(x)?, context], x.shape())
     }
 }
 

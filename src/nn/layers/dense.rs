@@ -44,6 +44,18 @@ impl Linear {
         })
     }
 
+    pub fn without_bias(
+        store: &mut Store,
+        name: &str,
+        [inputs, outputs]: [usize; 2],
+        activation: Activation,
+        init: Init,
+    ) -> Result<Self> {
+        let weight = store.add(&format!("{name}.weight"), &[inputs, outputs], init)?;
+        let bias = Tensor::zeros(outputs, weight.dtype(), weight.device())?;
+        Ok(Self { weight, bias, form: Form { inputs, outputs, activation } })
+    }
+
     pub fn forward(&self, x: &Tensor) -> Result<Tensor> {
         stack(std::slice::from_ref(self), x, None)
     }

@@ -12,18 +12,35 @@ use crate::nn::{Activation, Init, Linear, Store};
 
 /// `relu(x × (1 + scale) + shift)`, with each sample's scales and shifts linear in its condition.
 #[derive(Clone)]
-pub(crate) struct Film(Linear);
+pub(crate) struct Film(Linear, Option<Tensor>);
 
 impl Film {
     /// `init` is for the weight from the condition. Zeros make the layer start as a plain ReLU.
     pub fn new(store: &mut Store, name: &str, condition: usize, channels: usize, init: Init) -> Result<Self> {
-        Linear::new(store, name, condition, channels.saturating_mul(2), Activation::None, init).map(Self)
+        Linear::new(store, name, condition, channels.saturating_mul(2), Activation::None, init)
+            .map(|layer| Self(layer, None))
+    }
+
+    /// Like `new`, but the scales start around 0, as where a layer multiplies by its scale alone.
+    pub fn around_zero(
+        store: &mut Store,
+        name: &str,
+        condition: usize,
+        channels: usize,
+        init: Init,
+    ) -> Result<Self> {
+        let offset =
+            Tensor::from_iter((0..2 * channels).map(|at| -f32::from(at < channels)), store.device())?;
+        Ok(Self(Self::new(store, name, condition, channels, init)?.0, Some(offset)))
     }
 
     /// `x` is `[batch, .., channels]` and `condition` is `[batch, condition]`.
     pub fn forward(&self, x: &Tensor, condition: &Tensor) -> Result<Tensor> {
         let [batch, positions, channels] = feature_map("FiLM", x)?;
-        let modulation = self.0.forward(condition)?;
+        let mut modulation = self.0.forward(condition)?;
+        if let Some(offset) = &self.1 {
+            modulation = modulation.broadcast_add(offset)?;
+        }
         ensure!(
             modulation.dims() == [batch, 2 * channels],
             "FiLM's features {:?} do not fit its scales and shifts {:?}",

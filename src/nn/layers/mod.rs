@@ -1,14 +1,18 @@
 //! One file for each kind of layer: its variables, its fused passes and its composed form.
 
 pub(super) mod attention;
+pub(super) mod batch_norm;
 pub(super) mod conv;
 pub(super) mod dense;
 pub(super) mod dropout;
+pub(super) mod elementwise;
 pub(super) mod embedding;
 pub(super) mod film;
 pub(super) mod gru;
 pub(super) mod norm;
 pub(super) mod pool;
+pub(super) mod post_norm;
+pub(super) mod propagation;
 pub(super) mod transformer;
 
 use anyhow::{Result, bail, ensure};

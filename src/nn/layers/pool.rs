@@ -18,15 +18,20 @@ pub(crate) fn max_pool(x: &Tensor) -> Result<Tensor> {
 }
 
 /// Halves the sides of `[batch, height, width, channels]`. An odd last row or column is left out.
-pub(crate) fn max_pool_2x2(x: &Tensor) -> Result<Tensor> {
+/// With `padded`, the squares start one cell outside the image.
+pub(crate) fn max_pool_2x2(x: &Tensor, padded: bool) -> Result<Tensor> {
     let &[batch, height @ 2..=usize::MAX, width @ 2..=usize::MAX, channels] = x.dims() else {
         bail!("pooling needs shape [batch, 2+, 2+, channels], not {:?}", x.dims())
     };
-    let (rows, columns) = (height / 2, width / 2);
-    let corner =
-        |at: usize| (at / (rows * columns) * height + at / columns % rows * 2) * width + at % columns * 2;
-    let places = (0..batch * rows * columns)
-        .flat_map(|at| [0, 1, width, width + 1].map(|step| (corner(at) + step) as u32));
+    let padding = usize::from(padded);
+    let (rows, columns) = (height / 2 + padding, width / 2 + padding);
+    // A cell outside stands for its neighbour, which is in the same square.
+    let inside = |along: usize, side: usize| along.saturating_sub(padding).min(side - 1);
+    let place = |at: usize, corner: usize| {
+        let row = inside(at / columns % rows * 2 + corner / 2, height);
+        ((at / (rows * columns) * height + row) * width + inside(at % columns * 2 + corner % 2, width)) as u32
+    };
+    let places = (0..4 * batch * rows * columns).map(|at| place(at / 4, at % 4));
     let squares = select_rows(x, &places.collect::<Vec<_>>())?.reshape(((), 4, channels))?;
     Ok(max_pool(&squares)?.reshape((batch, rows, columns, channels))?)
 }

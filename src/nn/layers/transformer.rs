@@ -29,7 +29,7 @@ impl TransformerBlock {
     pub fn new(store: &mut Store, name: &str, shape: BlockShape) -> Result<Self> {
         let BlockShape { width, heads, hidden, activation, inits } = shape;
         let part = |part: &str| format!("{name}.{part}");
-        let by_inputs = [width, hidden].map(|inputs| Init::Uniform((inputs as f32).sqrt().recip()));
+        let by_inputs = [width, hidden].map(Init::for_inputs);
         let [inner, outer] = inits.unwrap_or(by_inputs);
         Ok(Self {
             attention_norm: LayerNorm::new(store, &part("attention_norm"), width)?,
@@ -53,7 +53,8 @@ impl TransformerBlock {
 
     /// `x` is `[batch, tokens, width]`, and so is the result.
     pub fn forward(&self, x: &Tensor, mask: Mask<'_>, dropout: &mut Dropout) -> Result<Tensor> {
-        let x = self.attention.add_to(x, &self.attention_norm.forward(x)?, mask, dropout)?;
+        let normalised = self.attention_norm.forward(x)?;
+        let x = self.attention.add_to(x, &normalised, &normalised, mask, dropout)?;
         let normalised = self.feed_forward_norm.forward(&x)?;
         if dropout.is_on() {
             return Ok((x + dropout.apply(&self.feed_forward.forward(&normalised)?)?)?);

@@ -163,8 +163,9 @@ fn pooling_squares() -> Result<()> {
     let mut store = store();
     let x = input(&mut store, "x", &[2, 5, 4, 3])?;
     let candles = x.permute((0, 3, 1, 2))?.contiguous()?.max_pool2d(2)?.permute((0, 2, 3, 1))?;
-    assert_eq!(numbers(&max_pool_2x2(&x)?)?, numbers(&candles)?);
-    check(&store, || max_pool_2x2(&x))
+    assert_eq!(numbers(&max_pool_2x2(&x, false)?)?, numbers(&candles)?);
+    check(&store, || max_pool_2x2(&x, false))?;
+    check(&store, || max_pool_2x2(&x, true))
 }
 
 #[test]
@@ -239,4 +240,60 @@ fn a_custom_loss_passes_on_its_gradients() -> Result<()> {
             a.iter().zip(b).map(|(a, b)| a * b).sum()
         })
     })
+}
+
+#[test]
+fn batch_norm_by_the_batch_and_by_its_running_statistics() -> Result<()> {
+    for (learning, with_relu) in [(true, false), (true, true), (false, true)] {
+        let mut store = store();
+        let x = input(&mut store, "x", &[3, 4, 5])?;
+        let norm = BatchNorm::new(&mut store, "norm", 5, with_relu)?;
+        norm.forward(&x, true)?;
+        check(&store, || norm.forward(&x, learning))?;
+    }
+    let mut store = store();
+    let norm = BatchNorm::new(&mut store, "norm", 1, false)?;
+    assert_close(
+        "output",
+        &numbers(&norm.forward(&Tensor::new(&[[1_f32], [5.0]], &Device::Cpu)?, true)?)?,
+        &[-1.0, 1.0],
+        1e-4,
+    );
+    let saved = store.export()?;
+    assert_close(
+        "running",
+        &[numbers(&saved["norm.mean"])?, numbers(&saved["norm.variance"])?].concat(),
+        &[0.3, 1.7],
+        1e-6,
+    );
+    Ok(())
+}
+
+#[test]
+fn totals_joins_and_post_norm_layers() -> Result<()> {
+    let mut store = store();
+    let (x, y) = (input(&mut store, "x", &[2, 3, 4])?, input(&mut store, "y", &[2, 3, 4])?);
+    for activation in ACTIVATIONS {
+        check(&store, || join(&[&total(&[&x, &y], activation)?, &relu(&x.narrow(2, 1, 1)?)?]))?;
+    }
+    let shape = BlockShape { width: 4, heads: 2, hidden: 6, activation: Activation::Tanh, inits: None };
+    let stack = PostNormStack::new(&mut store, "stack", shape, 2, true)?;
+    check(&store, || {
+        stack.forward(&x, Some(&y), Mask { causal: true, padding: None }, &mut Dropout::new(0.1, 3))
+    })
+}
+
+#[test]
+fn value_spreads_one_edge_a_round_and_stops_at_a_shut_gate() -> Result<()> {
+    let row = |values: [f32; 5]| Tensor::new(&[[values]], &Device::Cpu);
+    let (rewards, half) = (row([1.0, 0.0, 0.0, 0.0, 0.0])?, Tensor::new(0.5_f32, &Device::Cpu)?);
+    let spread = |gates, rounds| numbers(&propagate(&rewards, &row(gates)?, &half, rounds)?);
+    assert_close("open", &spread([1.0; 5], 2)?, &[1.0, 0.5, 0.25, 0.0, 0.0], 1e-4);
+    assert_close("shut", &spread([1.0, 0.5, 0.0, 1.0, 1.0], 4)?, &[1.0, 0.25, 0.0, 0.0, 0.0], 1e-4);
+
+    let mut store = store();
+    let (rewards, gates) =
+        (input(&mut store, "rewards", &[2, 3, 4])?, input(&mut store, "gates", &[2, 3, 4])?);
+    let discount = store.add("discount", &[1], Init::Constant(0.8))?;
+    check(&store, || propagate(&rewards.sqr()?.sqr()?, &gates.cos()?, &discount, 3))
 }

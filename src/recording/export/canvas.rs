@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use noto_sans_mono_bitmap::{FontWeight, RasterHeight, get_raster, get_raster_width};
 
-use crate::frame::Color;
+use crate::frame::{Color, Panel, Strip};
 
 const MAX_SIDE: usize = 16_384;
 const MAX_PIXELS: usize = 1 << 27;
@@ -75,6 +75,39 @@ impl Canvas {
     pub(super) fn paste(&mut self, left: usize, top: usize, side: usize, tile: &[u8]) {
         for (row, pixels) in tile.chunks(side).enumerate() {
             self.pixels[(top + row) * self.width + left..][..side].copy_from_slice(pixels);
+        }
+    }
+
+    pub(super) fn draw_bodies(&mut self, panel: &Panel, (left, top): (usize, usize), side: usize) {
+        let (scale, size) = (side as f64, (panel.width * side, panel.height * side));
+        let mut put = |(x, y): (usize, usize), ink: u8| {
+            self.pixels[(top + y.min(size.1 - 1)) * self.width + left + x.min(size.0 - 1)] = ink;
+        };
+        for body in &panel.bodies {
+            for (x, y) in body.outline_of_sight(2.0 / scale) {
+                put(((x * scale) as usize, (y * scale) as usize), pixel(body.color, 0.8, false));
+            }
+            let around = |middle: f64| {
+                ((middle - 2.0 * body.radius) * scale) as usize
+                    ..=((middle + 2.0 * body.radius) * scale) as usize
+            };
+            for (x, y) in around(body.centre.1).flat_map(|y| around(body.centre.0).map(move |x| (x, y))) {
+                if x < size.0
+                    && y < size.1
+                    && body.covers(((x as f64 + 0.5) / scale, (y as f64 + 0.5) / scale))
+                {
+                    put((x, y), pixel(body.color, 1.0, false));
+                }
+            }
+        }
+    }
+
+    pub(super) fn draw_strip(&mut self, strip: &Strip, (left, top): (usize, usize), width: usize) {
+        for x in (0..width).filter(|_| !strip.pixels.is_empty()) {
+            let (rgb, _) = strip.pixels[x * strip.pixels.len() / width];
+            let ink =
+                pixel(Color::nearest(rgb), f32::from(rgb.into_iter().max().unwrap_or(0)) / 255.0, false);
+            (top..top + LINE_HEIGHT - 3).for_each(|y| self.pixels[y * self.width + left + x] = ink);
         }
     }
 

@@ -44,6 +44,13 @@ fn screen(view: &View, options: &ExportOptions) -> Vec<String> {
         }
         columns += 2 * panel.width + PANEL_GAP;
     }
+    for strip in &view.frame.strips {
+        lines.push(format!(
+            "{:6} {}",
+            strip.label,
+            String::from_iter(strip.pixels.iter().map(|pixel| pixel.1))
+        ));
+    }
     for caption in folded_captions(view, columns.max(MIN_COLUMNS)) {
         let caption = printable(&caption);
         lines.push(if options.ascii { to_ascii(&caption) } else { caption.into() });

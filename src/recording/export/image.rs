@@ -101,7 +101,7 @@ impl Painter {
         let columns = captions.iter().map(String::len).fold(MIN_COLUMNS, usize::max);
         (
             MARGIN + width.max(columns * CHAR_WIDTH + MARGIN),
-            2 * MARGIN + height + captions.len() * LINE_HEIGHT,
+            2 * MARGIN + height + (captions.len() + view.frame.strips.len()) * LINE_HEIGHT,
         )
     }
 
@@ -109,8 +109,8 @@ impl Painter {
         let mut canvas = Canvas::new(width, height)?;
         let (side, mut left) = (self.tile_side, MARGIN);
         for panel in &view.frame.panels {
-            for (index, cell) in panel.cells.iter().enumerate() {
-                let tile = self.tiles.entry(*cell).or_insert_with(|| tiles::draw(*cell, side));
+            for (index, cell) in (0..panel.cells.len()).map(|index| (index, panel.ground(index))) {
+                let tile = self.tiles.entry(cell).or_insert_with(|| tiles::draw(cell, side));
                 canvas.paste(
                     left + index % panel.width * side,
                     MARGIN + index / panel.width * side,
@@ -118,9 +118,14 @@ impl Painter {
                     tile,
                 );
             }
+            canvas.draw_bodies(panel, (left, MARGIN), side);
             left += panel.width * side + MARGIN;
         }
-        let top = MARGIN + self.panels_size(view).1;
+        let mut top = MARGIN + self.panels_size(view).1;
+        for strip in &view.frame.strips {
+            canvas.draw_strip(strip, (MARGIN, top), left.saturating_sub(2 * MARGIN));
+            top += LINE_HEIGHT;
+        }
         for (line, caption) in self.captions(view).iter().enumerate() {
             canvas.write(MARGIN, top + line * LINE_HEIGHT, caption);
         }

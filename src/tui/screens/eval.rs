@@ -12,9 +12,11 @@ use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 
 use super::Replay;
+use super::views::Inside;
 use crate::env::Episode;
 use crate::frame::Frame;
 use crate::recording::{DEFAULT_DELIMITER, Recorder, Recording};
+use crate::run::{Example, Views};
 use crate::run::{Played, RandomPolicy, SavedRun, SplitResult, Summary, evaluate, seeds};
 use crate::text::compact;
 use crate::tui::Theme;
@@ -45,13 +47,16 @@ pub(crate) struct Eval {
     selected: usize,
     /// The last frame of the selected episode.
     preview: Frame,
+    has_views: bool,
 }
 
 impl Eval {
     pub const DEFAULT_EPISODES: u64 = 500;
 
     pub fn start(run: SavedRun, first_seed: u64, episodes: u64) -> Result<Self> {
-        run.policy(run.config.setup.env.as_ref())?;
+        let env = &run.config.setup.env;
+        let shown = Episode::start(env.clone(), first_seed)?;
+        let has_views = !run.policy(env.as_ref())?.insights(&shown)?.is_empty();
         let (run, (sender, receiver)) = (Arc::new(run), mpsc::channel());
         for is_random in [false, true] {
             let (run, sender): (_, Sender<Arrival>) = (run.clone(), sender.clone());
@@ -85,6 +90,7 @@ impl Eval {
             successes: Vec::new(),
             selected: 0,
             preview: Frame::default(),
+            has_views,
         })
     }
 
@@ -111,6 +117,28 @@ impl Eval {
         Ok(())
     }
 
+    /// The start of the selected episode, and of each split's first.
+    fn views(&self) -> Result<Box<dyn Screen>> {
+        let (env, seed) = (
+            &self.run.config.setup.env,
+            self.played(self.selected).context("no episode has come in yet")?.seed,
+        );
+        let (policy, mut examples) = (self.run.policy(env.as_ref())?, Vec::new());
+        for split in self.run.splits(seed, 1)? {
+            examples.extend(Example::of(
+                split.name,
+                policy.as_ref(),
+                &Episode::start(env.clone(), split.parts[0].1[0])?,
+            )?);
+        }
+        examples.extend(Example::of(
+            &format!("seed {seed}"),
+            policy.as_ref(),
+            &Episode::start(env.clone(), seed)?,
+        )?);
+        Ok(Inside::screen(Views::new(self.run.step, examples), None))
+    }
+
     fn replay(&self) -> Result<Box<dyn Screen>> {
         let played = self.played(self.selected).context("no episode has come in yet")?;
         let (name, mut text) = (format!("seed {}", played.seed), Vec::new());
@@ -131,7 +159,14 @@ impl Screen for Eval {
 
     fn keys(&self) -> Vec<Binding> {
         let replay = Binding::new(&[KeyCode::Enter], Command::Open, "replay", "Replay the episode");
-        Binding::list("episode", "Choose an episode").into_iter().chain([replay]).collect()
+        Binding::list("episode", "Choose an episode")
+            .into_iter()
+            .chain([replay])
+            .chain(
+                self.has_views
+                    .then(|| Binding::char('v', Command::Views, "views", "What the model makes of it")),
+            )
+            .collect()
     }
 
     fn update(&mut self, command: Command, _: &mut Session) -> Result<Option<Box<dyn Screen>>> {
@@ -141,6 +176,7 @@ impl Screen for Eval {
                 self.refresh_preview().map(|()| None)
             }
             Command::Open => self.replay().map(Some),
+            Command::Views => self.views().map(Some),
             _ => Ok(None),
         }
     }
@@ -195,15 +231,12 @@ impl Screen for Eval {
             buffer,
         );
         let episode = |row: usize| {
-            let Some(Played { seed, actions, total_reward, success, .. }) = self.played(row) else {
+            let Some(Played { seed, steps, total_reward, success, .. }) = self.played(row) else {
                 return Line::default();
             };
             let verdict =
                 if *success { Span::styled("success ", GOOD) } else { Span::styled("failure ", BAD) };
-            Line::from_iter([
-                verdict,
-                format!("{seed:>12}{:>7}{:>9}", actions.len(), compact(*total_reward)).into(),
-            ])
+            Line::from_iter([verdict, format!("{seed:>12}{steps:>7}{:>9}", compact(*total_reward)).into()])
         };
         draw_list(self.policy.episodes as usize, self.selected, episode, list, buffer);
         draw_thumbnail(

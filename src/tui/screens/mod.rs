@@ -1,12 +1,15 @@
 mod dashboard;
 mod eval;
 mod home;
+mod maps;
 mod play;
 mod replay;
+mod views;
 
 pub(crate) use dashboard::Dashboard;
 pub(crate) use eval::Eval;
 pub(crate) use home::Home;
+pub(crate) use maps::Maps;
 pub(crate) use play::Play;
 pub(crate) use replay::Replay;
 
@@ -24,4 +27,4 @@ macro_rules! may_come_first {
         }
     )*};
 }
-may_come_first!(Dashboard, Eval, Home, Play, Replay);
+may_come_first!(Dashboard, Eval, Home, Maps, Play, Replay);

@@ -22,6 +22,20 @@ use crate::worlds::Setup;
 
 const AUTOPLAY_PACE: Duration = Duration::from_millis(150);
 
+const REAL_TIME_PACE: Duration = Duration::from_millis(100);
+
+/// A terminal reports no key's release, so a held move goes on until another ends it.
+#[derive(Clone, Copy)]
+struct Clock {
+    /// Time stands until the first key of an episode.
+    due: Option<Instant>,
+    held: usize,
+    /// Takes the next step in its place.
+    tapped: Option<usize>,
+}
+
+const WAITING: Clock = Clock { due: None, held: 0, tapped: None };
+
 pub(crate) struct Play {
     setup: Setup,
     episode: Episode,
@@ -32,12 +46,26 @@ pub(crate) struct Play {
     has_bot: bool,
     /// When the bot moves next, while it plays.
     autoplay: Option<Instant>,
+    /// The agent that the keys move.
+    agent: usize,
+    /// Present while time runs by itself.
+    clock: Option<Clock>,
 }
 
 impl Play {
     pub fn new(setup: Setup, episode: Episode) -> Self {
         let (has_bot, delimiter) = (setup.env.bot().is_some(), DEFAULT_DELIMITER.into());
-        Self { setup, episode, recorder: None, delimiter, keeps_going: false, has_bot, autoplay: None }
+        Self {
+            setup,
+            episode,
+            recorder: None,
+            delimiter,
+            keeps_going: false,
+            has_bot,
+            autoplay: None,
+            agent: 0,
+            clock: None,
+        }
     }
 
     pub fn with_options(self, delimiter: &str, keeps_going: bool) -> Self {
@@ -76,10 +104,35 @@ impl Play {
         }
     }
 
+    /// The other agents do nothing.
+    fn codes_of(&self, action: usize) -> Vec<usize> {
+        let spec = self.setup.env.spec();
+        let own = |agent: usize| {
+            let chosen = if agent == self.agent { action } else { 0 };
+            spec.moves.get(chosen).map_or(vec![chosen], |named| {
+                named.values.iter().map(|value| spec.actions.code_of(*value)).collect()
+            })
+        };
+        (0..spec.agents).flat_map(own).collect()
+    }
+
+    fn press(&mut self, action: usize, session: &mut Session) -> Result<()> {
+        let Some(clock) = self.clock.as_mut().filter(|_| !self.episode.is_over()) else {
+            return self.act(action, session);
+        };
+        clock.due.get_or_insert_with(Instant::now);
+        if self.setup.env.spec().moves[action].is_held {
+            clock.held = action
+        } else {
+            clock.tapped = Some(action)
+        }
+        Ok(())
+    }
+
     fn act(&mut self, action: usize, session: &mut Session) -> Result<()> {
         let is_taken = !self.episode.is_over() || self.keeps_going;
         if is_taken {
-            self.episode.act(action)?;
+            self.episode.play(&self.codes_of(action))?;
         }
         if self.episode.is_over() {
             let ending = match self.episode.last() {
@@ -87,11 +140,11 @@ impl Play {
                 last if last.terminated => "Failure",
                 _ => "Out of time",
             };
-            let (steps, total) = (self.episode.actions().len(), compact(self.episode.total_reward()));
+            let (steps, total) = (self.episode.steps(), compact(self.episode.total_reward()));
             session.say(format!(
                 "{ending} at step {steps}, with return {total}. Press r for the next episode, or u to undo."
             ));
-            self.autoplay = None;
+            (self.autoplay, self.clock) = (None, self.clock.and(Some(WAITING)));
         }
         if is_taken {
             self.record(session, Recorder::record_step);
@@ -144,12 +197,13 @@ impl Screen for Play {
         recording
             .into_iter()
             .chain(autoplay)
+            .chain(self.clock.map(|_| Span::styled("real time  ", ACCENT)))
             .chain([format!("seed {}", self.episode.seed()).into()])
             .collect()
     }
 
     fn keys(&self) -> Vec<Binding> {
-        let names = self.setup.env.spec().actions.names();
+        let names = self.setup.env.spec().playable();
         let mut keys: Vec<Binding> =
             names.iter().enumerate().map(|(action, name)| self.action_binding(action, name)).collect();
         let record = if self.recorder.is_some() { "stop recording" } else { "record" };
@@ -164,6 +218,30 @@ impl Screen for Play {
             Binding::new(&[KeyCode::Char('u'), KeyCode::Backspace], Command::Undo, "undo", "Undo a step"),
             Binding::char('c', Command::Record, record, "Start or stop recording"),
         ]);
+        if !self.setup.env.spec().moves.is_empty() {
+            let word = if self.clock.is_some() { "turns" } else { "real time" };
+            keys.insert(
+                names.len(),
+                Binding::new(
+                    &[KeyCode::Enter],
+                    Command::Pause,
+                    word,
+                    "Real time or turn by turn. In real time, forward and back go on until Space",
+                ),
+            );
+        }
+        if self.setup.env.spec().agents > 1 {
+            keys.insert(
+                names.len(),
+                Binding::pair(
+                    &[[KeyCode::BackTab, KeyCode::Tab]],
+                    Command::Section,
+                    "agent",
+                    "Switch to another agent",
+                ),
+            );
+            keys[names.len()].keys.reverse();
+        }
         if self.has_bot {
             keys.push(Binding::char('h', Command::Hint, "hint", "Ask the bot for a hint"));
             keys.push(Binding::char('b', Command::Autoplay, "autoplay", "Let the bot play, or stop it"));
@@ -173,8 +251,16 @@ impl Screen for Play {
 
     fn update(&mut self, command: Command, session: &mut Session) -> Result<Option<Box<dyn Screen>>> {
         let was_autoplaying = command != Command::Record && self.autoplay.take().is_some();
+        if matches!(command, Command::NextSeed | Command::Retry | Command::Undo | Command::Section(_)) {
+            self.clock = self.clock.and(Some(WAITING));
+        }
         match command {
-            Command::Act(action) => self.act(action, session)?,
+            Command::Act(action) => self.press(action, session)?,
+            Command::Pause => self.clock = self.clock.xor(Some(WAITING)),
+            Command::Section(way) => {
+                let agents = self.setup.env.spec().agents;
+                self.agent = (self.agent + agents).saturating_add_signed(way) % agents;
+            }
             Command::NextSeed => self.restart(self.episode.seed().wrapping_add(1), session)?,
             Command::Retry => self.restart(self.episode.seed(), session)?,
             Command::Undo => {
@@ -194,10 +280,15 @@ impl Screen for Play {
     }
 
     fn next_tick(&self) -> Option<Instant> {
-        self.autoplay
+        self.autoplay.or(self.clock.and_then(|clock| clock.due))
     }
 
     fn tick(&mut self, now: Instant, session: &mut Session) -> Result<bool> {
+        if let Some(clock) = self.clock.as_mut().filter(|_| self.autoplay.is_none()) {
+            clock.due = clock.due.map(|due| (due + REAL_TIME_PACE).max(now));
+            let action = clock.tapped.take().unwrap_or(clock.held);
+            return self.act(action, session).map(|()| true);
+        }
         self.autoplay = None;
         let action = self.advice()?;
         self.autoplay = Some(now + AUTOPLAY_PACE);
@@ -205,7 +296,7 @@ impl Screen for Play {
     }
 
     fn draw(&self, area: Rect, buffer: &mut Buffer, theme: Theme) {
-        Stage { view: &View::of(0, &self.episode), legend: self.legend(), scroll: 0, theme }
+        Stage { view: &View::of(self.agent, &self.episode), legend: self.legend(), scroll: 0, theme }
             .draw(area, buffer);
     }
 

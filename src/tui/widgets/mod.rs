@@ -1,5 +1,6 @@
 //! Pieces that several screens draw.
 
+mod arena;
 mod chart;
 mod list;
 mod space;

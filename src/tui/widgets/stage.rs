@@ -13,7 +13,9 @@ use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 
-use super::{Space, boxed, fact, fit, legend_line, wrap};
+use ratatui::widgets::{Block, BorderType, Borders, Widget};
+
+use super::{Space, arena, boxed, fact, fit, legend_line, wrap};
 use crate::env::LegendEntry;
 use crate::frame::{Frame, Panel, Placement};
 use crate::recording::View;
@@ -42,6 +44,9 @@ impl Stage<'_> {
             space.lines(self.facts().into_iter().chain(text_from(self.scroll)), buffer);
             return;
         };
+        if !map.bodies.is_empty() {
+            return self.draw_smooth(map, space, buffer);
+        }
         if !text.is_empty() {
             let rows = space.height().saturating_sub(map.height + 2).max(space.height() / 4);
             let mut below = Space(space.bottom(rows));
@@ -100,6 +105,34 @@ impl Stage<'_> {
         }
         space.top(usize::from(beside || others.is_empty()));
         space.lines(self.legend.iter().map(|entry| legend_line(entry, self.theme)), buffer);
+    }
+
+    /// The arena as large as it fits, with its top and bottom edges only where they cost no size.
+    fn draw_smooth(&self, map: &Panel, mut space: Space, buffer: &mut Buffer) {
+        let room = space.width().saturating_sub(SIDEBAR + 2 * GAP + 1).max(space.width().min(24));
+        let scale = arena::scale(map, room, space.height());
+        let (width, height) = ((2 * scale * map.width).min(room), scale * map.height);
+        let edges = match space.height().saturating_sub(height) {
+            2.. => Borders::ALL,
+            1 => Borders::ALL - Borders::TOP,
+            0 => Borders::LEFT | Borders::RIGHT,
+        };
+        let block = Block::new().borders(edges).border_type(BorderType::Rounded).border_style(QUIET);
+        let area = Space(space.left(width + 2)).top(height + 2);
+        arena::draw_arena(map, block.inner(area), buffer, self.theme);
+        block.render(area, buffer);
+        space.left(GAP);
+        let strips = self
+            .view
+            .frame
+            .strips
+            .iter()
+            .map(|strip| arena::strip_line(strip, space.width().min(48), self.theme));
+        let legend = self.legend.iter().map(|entry| legend_line(entry, self.theme));
+        let lines = Vec::from_iter(
+            strips.chain([Line::default()]).chain(self.facts()).chain([Line::default()]).chain(legend),
+        );
+        space.lines(lines, buffer);
     }
 
     fn draw_boxed(&self, panel: &Panel, space: &mut Space, buffer: &mut Buffer) {
@@ -175,7 +208,7 @@ fn draw_panel(panel: &Panel, mut space: Space, buffer: &mut Buffer, theme: Theme
 }
 
 /// The `room` places of `length` to show. They move in strides, since scrolling redraws every cell.
-fn window(focus: usize, length: usize, room: usize) -> std::ops::Range<usize> {
+pub(super) fn window(focus: usize, length: usize, room: usize) -> std::ops::Range<usize> {
     let stride = (room / 4).max(1);
     let centre = focus / stride * stride + stride / 2;
     let first = centre.saturating_sub(room / 2).min(length.saturating_sub(room));

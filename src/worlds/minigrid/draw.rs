@@ -1,6 +1,6 @@
 //! Frames. A cell is a symbol and a colour letter, so that plain text loses nothing.
 
-use super::grid::{Dir, pos};
+use super::grid::{Dir, Pos, pos};
 use super::sight::{Sight, View};
 use super::tile::{Hue, Kind, Kinds, Tile};
 use super::world::World;
@@ -8,25 +8,28 @@ use crate::env::Spec;
 use crate::frame::{Cell, Color, DoorState, Field, Frame, Glyph, Heading, Panel, Placement, Shape};
 
 pub(super) fn frame(world: &World, sight: Sight, mission: &str) -> Frame {
-    let (view, size) = (View::new(world, sight), world.grid.area().size);
-    let underfoot = world.grid.tile(world.agent);
-    let map = Panel::new("map", "Map", size.y as usize, size.x as usize, |row, column| {
-        let at = pos(column as i32, row as i32);
-        if at == world.agent { agent(world.dir, underfoot) } else { cell(world.grid.tile(at)) }
-            .lit(view.sees(at))
-    });
+    let (view, underfoot) = (View::new(world, sight), world.grid.tile(world.agent));
     let seen = Panel::new("view", "View", sight.size, sight.size, |row, column| {
         if view.is_agent(row, column) { agent(Dir::North, underfoot) } else { cell(view.tile(row, column)) }
+    });
+    let mut frame = map_frame(world, |at| view.sees(at), mission);
+    frame.panels.push(seen.with_wide_text());
+    frame
+}
+
+/// A frame without the agent's own view.
+pub(crate) fn map_frame(world: &World, is_lit: impl Fn(Pos) -> bool, mission: &str) -> Frame {
+    let size = world.grid.area().size;
+    let map = Panel::new("map", "Map", size.y as usize, size.x as usize, |row, column| {
+        let (at, tile) = (pos(column as i32, row as i32), world.grid.tile(pos(column as i32, row as i32)));
+        if at == world.agent { agent(world.dir, tile) } else { cell(tile) }.lit(is_lit(at))
     });
     let carrying = match world.held.tile {
         Tile::EMPTY => "nothing".to_owned(),
         tile => format!("{} {}", tile.hue().name(), tile.kind().name()),
     };
     Frame::new(
-        vec![
-            map.focused_on(world.agent.y as usize, world.agent.x as usize).with_wide_text(),
-            seen.with_wide_text(),
-        ],
+        vec![map.focused_on(world.agent.y as usize, world.agent.x as usize).with_wide_text()],
         vec![
             Field::new("mission", mission, Placement::Banner),
             Field::new("carrying", carrying, Placement::Status),
@@ -55,7 +58,7 @@ pub(crate) fn panel_of_symbols(symbols: &[u8], width: usize, height: usize) -> O
 }
 
 /// Adds a legend for a level that can start out with these tiles.
-pub(super) fn with_legend(mut spec: Spec, tiles: &[Tile]) -> Spec {
+pub(crate) fn with_legend(mut spec: Spec, tiles: &[Tile]) -> Spec {
     spec = spec.with_legend(agent(Dir::East, Tile::EMPTY), "you");
     for tile in [Tile::WALL, Tile::GOAL, Tile::LAVA].into_iter().filter(|tile| tiles.contains(tile)) {
         spec = spec.with_legend(cell(tile), tile.kind().name());
@@ -91,7 +94,8 @@ fn glyph(kind: Kind, letter: char) -> Glyph {
     match kind {
         Kind::Unseen | Kind::Agent => Glyph::new([' '; 2], [' '; 2], Shape::Void),
         Kind::Empty => Glyph::new(['·', ' '], ['.', ' '], Shape::Floor),
-        Kind::Wall => Glyph::new(['█'; 2], ['#'; 2], Shape::Block),
+        Kind::Wall if letter == 'e' => Glyph::new(['█'; 2], ['#'; 2], Shape::Block),
+        Kind::Wall => coloured('█', '#', Shape::Block),
         Kind::Goal => Glyph::new(['G'; 2], ['G'; 2], Shape::Block),
         Kind::Lava => Glyph::new(['≈'; 2], ['~'; 2], Shape::Lava),
         Kind::Floor => coloured('_', '_', Shape::Carpet),
@@ -115,7 +119,7 @@ fn ink(hue: Hue) -> (char, Color) {
     }
 }
 
-fn cell(tile: Tile) -> Cell {
+pub(crate) fn cell(tile: Tile) -> Cell {
     let (letter, color) = ink(tile.hue());
     let color = match tile.kind() {
         Kind::Unseen | Kind::Empty => Color::Faint,
@@ -126,7 +130,7 @@ fn cell(tile: Tile) -> Cell {
 }
 
 /// The agent keeps the second character of what it stands on, such as an open door's colour.
-fn agent(dir: Dir, underfoot: Tile) -> Cell {
+pub(crate) fn agent(dir: Dir, underfoot: Tile) -> Cell {
     let (unicode, ascii, heading) = match dir {
         Dir::East => ('►', '>', Heading::Right),
         Dir::South => ('▼', 'v', Heading::Down),

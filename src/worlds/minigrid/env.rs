@@ -13,7 +13,7 @@ use super::world::{Action, World};
 use crate::env::{ActionSpace, Actions, Bot, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Spec};
 use crate::frame::Frame;
 
-const KEYS: [char; 7] = ['a', 'd', 'w', 'p', 'l', ' ', '\n'];
+pub(crate) const KEYS: [char; 7] = ['a', 'd', 'w', 'p', 'l', ' ', '\n'];
 /// How many levels are sampled to learn what the legend needs.
 const LEGEND_SEEDS: u64 = 64;
 
@@ -39,7 +39,11 @@ pub(crate) struct GridEnv<T> {
 
 impl<T: Task> GridEnv<T> {
     pub(crate) fn new(level: Arc<Level<T>>, params: &mut Params) -> Result<Self> {
-        let max_steps = read_max_steps(level.budget, params)?;
+        let default = match level.budget {
+            StepBudget::Fixed(steps) => steps.to_string(),
+            StepBudget::PerTrip(_) => "auto".to_owned(),
+        };
+        let max_steps = read_max_steps(default, params)?;
         let observer = Observer::new(level.sees_through_walls, params)?;
         let bot_vision = Vision::read(params)?;
         let mut world = World::new(level.blank.clone());
@@ -87,11 +91,8 @@ impl<T: Task> GridEnv<T> {
     }
 }
 
-fn read_max_steps(budget: StepBudget, params: &mut Params) -> Result<Option<u64>> {
-    let default = match budget {
-        StepBudget::Fixed(steps) => steps.to_string(),
-        StepBudget::PerTrip(_) => "auto".to_owned(),
-    };
+/// `None` for `auto`.
+pub(crate) fn read_max_steps(default: String, params: &mut Params) -> Result<Option<u64>> {
     let help = "Steps before an episode is truncated, which also scales the reward; 0 for no limit";
     params.read("max_steps", default, help, |text| match text.parse::<u32>() {
         Ok(0) => Ok(Some(u64::MAX)),

@@ -6,9 +6,9 @@ use super::tile::Tile;
 
 /// A cell, or a step between cells. `x` grows to the right and `y` downwards.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Pos {
-    pub(crate) x: i32,
-    pub(crate) y: i32,
+pub struct Pos {
+    pub x: i32,
+    pub y: i32,
 }
 
 pub(crate) const fn pos(x: i32, y: i32) -> Pos {
@@ -65,7 +65,7 @@ impl Mul<i32> for Pos {
 
 /// Numbered as in observations: clockwise from east.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Dir {
+pub enum Dir {
     #[default]
     East,
     South,
@@ -74,17 +74,17 @@ pub(crate) enum Dir {
 }
 
 impl Dir {
-    pub(crate) const ALL: [Self; 4] = [Self::East, Self::South, Self::West, Self::North];
+    pub const ALL: [Self; 4] = [Self::East, Self::South, Self::West, Self::North];
 
     #[inline]
-    pub(crate) const fn step(self) -> Pos {
+    pub const fn step(self) -> Pos {
         const STEPS: &[Pos; 4] = &[pos(1, 0), pos(0, 1), pos(-1, 0), pos(0, -1)];
         STEPS[self as usize]
     }
 
     /// After so many quarter turns to the right.
     #[inline]
-    pub(crate) const fn turned(self, quarters: i32) -> Self {
+    pub const fn turned(self, quarters: i32) -> Self {
         match (self as i32 + quarters) & 3 {
             0 => Self::East,
             1 => Self::South,

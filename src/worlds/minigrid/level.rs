@@ -89,7 +89,7 @@ impl MissionText {
     }
 
     #[inline]
-    pub(super) fn padded(&self) -> &[u8] {
+    pub(crate) fn padded(&self) -> &[u8] {
         &self.padded
     }
 
@@ -153,7 +153,7 @@ impl<T: Task> Level<T> {
     }
 
     /// Makes `world` and `mission` those of `seed`.
-    pub(super) fn generate(&self, seed: u64, world: &mut World, mission: &mut MissionText) -> Result<T> {
+    pub(crate) fn generate(&self, seed: u64, world: &mut World, mission: &mut MissionText) -> Result<T> {
         world.rng = NumpyRng::new(seed);
         for _ in 0..MAX_ATTEMPTS {
             world.clear(&self.blank);

@@ -1,6 +1,6 @@
 //! What the agent can see, for a view of any size.
 
-use super::grid::Pos;
+use super::grid::{Dir, Pos};
 use super::tile::{Kinds, Tile};
 use super::world::World;
 
@@ -30,8 +30,8 @@ const fn carried(lit: u64, clear: u64) -> u64 {
 }
 
 /// One look from where the agent stands. The agent is in the middle of the last row, facing row 0.
-pub(crate) struct View<'a> {
-    world: &'a World,
+pub(crate) struct Gaze {
+    dir: Dir,
     size: usize,
     /// The cell at row 0 and column 0, and the steps to the next row and the next column.
     corner: Pos,
@@ -40,17 +40,17 @@ pub(crate) struct View<'a> {
     visible: [u64; MAX_VIEW_SIZE],
 }
 
-impl<'a> View<'a> {
-    pub(crate) fn new(world: &'a World, sight: Sight) -> Self {
+impl Gaze {
+    #[inline]
+    pub(crate) fn new(agent: Pos, dir: Dir, sight: Sight, is_clear: impl Fn(Pos) -> bool) -> Self {
         let size = sight.size;
-        let (down, across) = (world.dir.turned(2).step(), world.dir.turned(1).step());
-        let corner = world.agent - down * (size as i32 - 1) - across * (size as i32 / 2);
-        let mut view = Self { world, size, corner, down, across, visible: [u64::MAX; MAX_VIEW_SIZE] };
+        let (down, across) = (dir.turned(2).step(), dir.turned(1).step());
+        let corner = agent - down * (size as i32 - 1) - across * (size as i32 / 2);
+        let mut view = Self { dir, size, corner, down, across, visible: [u64::MAX; MAX_VIEW_SIZE] };
         if !sight.through_walls {
             let mut entering = 1 << (size / 2);
             for row in (0..size).rev() {
-                let is_clear =
-                    |column| !Kinds::OPAQUE.holds(world.grid.tile_anywhere(view.cell(row, column)));
+                let is_clear = |column| is_clear(view.cell(row, column));
                 let clear = (0..size).fold(0, |clear, column| clear | u64::from(is_clear(column)) << column);
                 let onward = spread(entering, clear);
                 view.visible[row] = entering | onward;
@@ -82,11 +82,36 @@ impl<'a> View<'a> {
     /// Whether a cell of the world is visible.
     #[inline]
     pub(crate) fn sees(&self, at: Pos) -> bool {
-        let (offset, dir, size) = (at - self.corner, self.world.dir, self.size as i32);
+        let (offset, dir, size) = (at - self.corner, self.dir, self.size as i32);
         let (row, column) = (offset.along(dir.turned(2)), offset.along(dir.turned(1)));
         (0..size).contains(&row)
             && (0..size).contains(&column)
             && self.is_visible(row as usize, column as usize)
+    }
+}
+
+/// A gaze at a Minigrid world.
+pub(crate) struct View<'a> {
+    world: &'a World,
+    gaze: Gaze,
+}
+
+impl std::ops::Deref for View<'_> {
+    type Target = Gaze;
+
+    fn deref(&self) -> &Gaze {
+        &self.gaze
+    }
+}
+
+impl<'a> View<'a> {
+    pub(crate) fn new(world: &'a World, sight: Sight) -> Self {
+        Self {
+            world,
+            gaze: Gaze::new(world.agent, world.dir, sight, |at| {
+                !Kinds::OPAQUE.holds(world.grid.tile_anywhere(at))
+            }),
+        }
     }
 
     /// What the observation shows at a place. The agent's own cell shows what it carries.

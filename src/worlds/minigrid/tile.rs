@@ -2,7 +2,7 @@
 
 /// Colours, numbered as in observations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Hue {
+pub enum Hue {
     Red,
     Green,
     Blue,

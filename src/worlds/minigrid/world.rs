@@ -116,7 +116,7 @@ impl World {
     }
 
     /// Returns to `blank`, with the agent not yet placed. The generator runs on.
-    pub(super) fn clear(&mut self, blank: &Grid) {
+    pub(crate) fn clear(&mut self, blank: &Grid) {
         self.grid.copy_from(blank);
         (self.agent, self.dir, self.held, self.last_id) = (NOWHERE, Dir::East, Thing::NOTHING, 0);
     }

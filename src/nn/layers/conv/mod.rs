@@ -48,6 +48,15 @@ impl Conv2d {
         Ok(Self { weight, bias, shape, activation })
     }
 
+    /// For a convolution that batch norm follows, which would cancel a bias.
+    pub fn without_bias(store: &mut Store, name: &str, shape: ConvShape) -> Result<Self> {
+        let ConvShape { inputs, outputs, kernel, .. } = shape;
+        let init = Init::for_inputs(kernel * kernel * inputs);
+        let weight = store.add(&format!("{name}.weight"), &[kernel, kernel, inputs, outputs], init)?;
+        let bias = Tensor::zeros(outputs, weight.dtype(), weight.device())?;
+        Ok(Self { weight, bias, shape, activation: Activation::None })
+    }
+
     pub fn forward(&self, x: &Tensor) -> Result<Tensor> {
         let ConvShape { inputs, outputs, kernel, padding } = self.shape;
         let least = kernel.saturating_sub(2 * padding).max(1);

@@ -52,6 +52,9 @@ pub(super) fn dashboard(dashboard: &Dashboard, area: Rect, buffer: &mut Buffer, 
     }
     space.lines([progress(run, space.width(), color_of(dashboard.selected))], buffer);
     Space(space.bottom(1)).lines([time_shares(run)], buffer);
+    if let Some(part) = run.status.part.as_ref().filter(|_| run.health != Health::Finished) {
+        space.lines(wrap(&part.name, space.width(), ACCENT), buffer);
+    }
     if let Some(remark) = run.remark() {
         let style = if matches!(run.health, Health::Failed | Health::Stale) { BAD } else { WARNING };
         space.lines(wrap(&remark, space.width(), style).into_iter().take(3), buffer);
@@ -133,7 +136,7 @@ fn chart(dashboard: &Dashboard, which: usize, area: Rect, buffer: &mut Buffer, t
     let curves = others.chain([dashboard.selected]).filter_map(curve).collect();
     let lasts = dashboard.runs.iter().flat_map(|run| run.series.get("loss")?.points().last());
     let end = lasts.map(|point| point.on(dashboard.axis)).fold(0.0, f64::max);
-    let is_rate = metric.ends_with("success");
+    let is_rate = metric.ends_with("success") || metric.ends_with("f1");
     Plot { curves, baseline, smoothing, axis: dashboard.axis, end, is_rate, theme }.draw(inside, buffer);
 }
 

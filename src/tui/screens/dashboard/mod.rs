@@ -12,9 +12,10 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::text::Line;
 
+use super::views::Inside;
 use super::{Eval, Replay};
 use crate::recording::Recording;
-use crate::run::{Axis, Folder, Health, Job, SavedRun, Watched, Which};
+use crate::run::{Axis, Folder, Health, Job, SavedRun, Views, Watched, Which};
 use crate::tui::Theme;
 use crate::tui::keys::{Binding, Command, Motion};
 use crate::tui::screen::{Screen, Session};
@@ -29,6 +30,10 @@ pub(crate) struct Dashboard {
     runs: Vec<Watched>,
     selected: usize,
     job: Option<Job>,
+    /// Whether leaving stops the runs.
+    is_sweep: bool,
+    /// Until the user chooses, the second chart follows the parts of a run.
+    follows_parts: bool,
     /// The metric of each chart.
     charts: [String; 2],
     focused_chart: usize,
@@ -45,6 +50,8 @@ impl Dashboard {
             runs: folders.into_iter().map(Watched::new).collect::<Result<_>>()?,
             selected: 0,
             job: None,
+            is_sweep: false,
+            follows_parts: true,
             charts: ["loss".into(), "eval/success".into()],
             focused_chart: 0,
             smoothing: 1,
@@ -56,6 +63,10 @@ impl Dashboard {
 
     pub fn of(job: Job) -> Result<Self> {
         Ok(Self { job: Some(job.clone()), ..Self::watching(vec![job.folder])? })
+    }
+
+    pub fn of_sweep(folders: Vec<Folder>) -> Result<Self> {
+        Ok(Self { is_sweep: true, ..Self::watching(folders)? })
     }
 
     fn run(&self) -> &Watched {
@@ -70,6 +81,7 @@ impl Dashboard {
         let names = self.runs.iter().flat_map(|run| run.series.keys());
         let names: BTreeSet<&String> =
             names.filter(|name| !name.starts_with("random/") && *name != "env_steps").collect();
+        self.follows_parts &= self.focused_chart == 0;
         let present = &self.charts[self.focused_chart];
         let next = if way < 0 {
             names.iter().rfind(|name| **name < present).or(names.last())
@@ -82,7 +94,11 @@ impl Dashboard {
 
 impl Screen for Dashboard {
     fn title(&self) -> (&'static str, String) {
-        let name = if self.job.is_some() { "train" } else { "watch" };
+        let name = match self.job {
+            Some(_) => "train",
+            None if self.is_sweep => "sweep",
+            None => "watch",
+        };
         (name, format!("{}  {}", self.run().folder.name(), self.run().environment))
     }
 
@@ -99,6 +115,9 @@ impl Screen for Dashboard {
         }
         if self.runs.len() > 1 {
             keys.extend(Binding::list("run", "Choose a run"));
+        }
+        if self.run().has_views {
+            keys.push(Binding::char('v', Command::Views, "views", "What the model makes of an episode"));
         }
         keys.extend([
             Binding::char('e', Command::Evaluate, "eval", "Evaluate the best checkpoint"),
@@ -150,6 +169,10 @@ impl Screen for Dashboard {
                 let path = self.run().newest_recording().context("the run has recorded no episode yet")?;
                 return Ok(Some(Replay::playing(Recording::open(&path, None)?)));
             }
+            Command::Views => {
+                let folder = self.run().folder.clone();
+                return Ok(Some(Inside::screen(Views::read(&folder)?, Some(folder))));
+            }
             Command::Evaluate => {
                 let run = SavedRun::open(self.run().folder.clone(), Which::Best, &[], session.algorithms)?;
                 return Ok(Some(Box::new(Eval::start(run, 0, Eval::DEFAULT_EPISODES)?)));
@@ -167,6 +190,9 @@ impl Screen for Dashboard {
     fn tick(&mut self, now: Instant, session: &mut Session) -> Result<bool> {
         let before = self.run().health;
         let changed = self.runs.iter_mut().fold(false, |changed, run| run.poll() | changed);
+        if let Some(part) = self.run().status.part.clone().filter(|_| self.follows_parts) {
+            self.charts[1] = part.metric;
+        }
         let is_busy = self.runs.iter().any(|run| run.health == Health::Running);
         self.next_poll = now + if is_busy { LIVE_POLL } else { RESTING_POLL };
         match self.run().health {
@@ -182,7 +208,7 @@ impl Screen for Dashboard {
     }
 
     fn leaving(&self) -> Option<&'static str> {
-        self.running_job().map(|_| "Stop with a checkpoint, and leave")
+        (self.is_sweep || self.running_job().is_some()).then_some("Stop with a checkpoint, and leave")
     }
 
     fn appear(&mut self, session: &mut Session) -> Result<()> {

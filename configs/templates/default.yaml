@@ -1,0 +1,14 @@
+# Rooms with corridors or a maze, whichever the first piece is. docs/templates.md explains the keys.
+map:
+  height: 40
+  width: 40
+  coverage_ratio: 0.8
+  timeout: 60
+
+layout_connor:
+  - path: rooms
+    value: 1
+  - path: corridors
+    value: 1
+  - path: mazes
+    value: 0.5

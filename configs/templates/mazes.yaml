@@ -1,0 +1,10 @@
+# A maze from small pieces. docs/templates.md explains the keys.
+map:
+  height: 40
+  width: 40
+  coverage_ratio: 0.8
+  timeout: 60
+
+layout_connor:
+  - path: mazes
+    value: 1

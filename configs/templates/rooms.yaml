@@ -1,0 +1,12 @@
+# Rooms and corridors, by turns. docs/templates.md explains the keys.
+map:
+  height: 40
+  width: 40
+  coverage_ratio: 0.8
+  timeout: 60
+
+layout_connor:
+  - path: rooms
+    value: 1
+  - path: corridors
+    value: 1

@@ -1,0 +1,35 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::output::Output;
+use crate::run::{Folder, prune};
+use crate::text::compact;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Run folders, or folders of them
+    #[arg(value_name = "RUN", required = true)]
+    runs: Vec<PathBuf>,
+    /// Also drop the weights whose names start like this, such as `mask.`; may be repeated
+    #[arg(long, value_name = "PREFIX")]
+    drop: Vec<String>,
+    /// Say what would be saved, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Prune unfinished runs too, which then cannot be resumed
+    #[arg(long)]
+    force: bool,
+}
+
+pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
+    let folders = Folder::gather(&args.runs)?;
+    folders.iter().try_for_each(|folder| prune(folder, &args.drop, args.force, true).map(drop))?;
+    for folder in folders {
+        let [before, after] =
+            prune(&folder, &args.drop, args.force, args.dry_run)?.map(|bytes| compact(bytes as f64));
+        let verb = if args.dry_run { "would go" } else { "went" };
+        out.line(&format!("{}: its tensors {verb} from {before} to {after} bytes", folder.path().display()))?;
+    }
+    Ok(())
+}

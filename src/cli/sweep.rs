@@ -1,0 +1,96 @@
+use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering;
+
+use anyhow::{Result, anyhow, ensure};
+
+use super::options::{Settings, count};
+use super::output::{self, Output};
+use super::watch::status_line;
+use crate::agents::ALGORITHMS;
+use crate::cluster::{Pool, Sweep};
+use crate::run::{Folder, Health, RUNS, Watched, cores};
+use crate::signals;
+use crate::tui::{self, Dashboard};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A TOML file with `config`, `seeds`, `[set]`, `[grid]` and `[variants.NAME]`
+    file: PathBuf,
+    /// The folder for the runs [default: runs/NAME]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// How many runs train at once [default: as many as the cores allow]
+    #[arg(long, value_name = "N", value_parser = count::<1024>)]
+    jobs: Option<u64>,
+    /// The threads of each run
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = count::<1024>)]
+    threads: u64,
+    /// Print plain lines instead of the dashboard
+    #[arg(long)]
+    headless: bool,
+    /// Check the file and list its runs, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    settings: Settings,
+}
+
+fn health(folder: &Folder) -> Health {
+    Watched::new(folder.clone()).map_or(Health::Queued, |run| run.health)
+}
+
+pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
+    let parent =
+        args.out.clone().unwrap_or_else(|| Path::new(RUNS).join(args.file.file_stem().unwrap_or_default()));
+    let sweep = Sweep::read(&args.file, &parent, &args.settings.pairs, ALGORITHMS)?;
+    let all = sweep.folders();
+    let to_do = Vec::from_iter(
+        all.iter().filter(|run| health(run) != Health::Finished && !health(run).is_live()).cloned(),
+    );
+    if args.dry_run {
+        return all
+            .iter()
+            .try_for_each(|run| out.line(&format!("{:8}  {}", health(run).name(), run.path().display())));
+    }
+    sweep.lay_out(ALGORITHMS)?;
+    signals::catch()?;
+    let threads = args.threads as usize;
+    let jobs = args.jobs.map_or((cores() / threads).max(1), |jobs| jobs as usize);
+    let pool = Pool { jobs, threads, is_stopping: false.into() };
+    if args.headless || !tui::is_available() || to_do.is_empty() {
+        output::note(&format!(
+            "Training {} of {} runs in {}, {jobs} at a time",
+            to_do.len(),
+            all.len(),
+            parent.display()
+        ));
+        pool.run(to_do, |run| {
+            output::note(&status_line(run.clone()).unwrap_or_else(|error| format!("{error:#}")))
+        })?;
+    } else {
+        std::thread::scope(|scope| {
+            let running = scope.spawn(|| pool.run(to_do, |_| ()));
+            let ending = Dashboard::of_sweep(all.clone())
+                .and_then(|dashboard| tui::show(dashboard, out.theme, ALGORITHMS));
+            pool.is_stopping
+                .store(!ending.as_ref().is_ok_and(|ending| ending.has_hung_up), Ordering::Relaxed);
+            running.join().map_err(|_| anyhow!("the sweep panicked"))?.and(ending.map(drop))
+        })?;
+    }
+    let count = |wanted: Health| all.iter().filter(|run| health(run) == wanted).count();
+    let (finished, parent) = (count(Health::Finished), Folder::at(parent).quoted());
+    let was_stopped = pool.is_stopping.into_inner() || signals::stop_request().is_some();
+    let broken =
+        count(Health::Failed) + if was_stopped { 0 } else { count(Health::Stale) + count(Health::Queued) };
+    ensure!(
+        broken == 0,
+        "{broken} of {} runs failed; see `gridlab watch {parent}` and each run's train.log",
+        all.len()
+    );
+    let next = if finished == all.len() {
+        format!("To compare: gridlab report {parent}")
+    } else {
+        "The same command goes on.".into()
+    };
+    super::screens::report(vec![Ok(format!("{finished} of {} runs have finished. {next}", all.len()))], out)
+}
