@@ -5,10 +5,11 @@ use candle_core::Tensor;
 use candle_core::backprop::GradStore;
 
 use crate::nn::{AdamW, AdamWSettings, NotFinite, Store};
-use crate::run::Update;
+use crate::run::{Peers, Update};
 
 pub(super) struct Descent {
     pub optimiser: AdamW,
+    peers: Peers,
     steps: f64,
     loss: f64,
     grad_norm: f64,
@@ -19,11 +20,39 @@ impl Descent {
     pub fn new(store: &Store, max_grad_norm: f64, settings: AdamWSettings) -> Result<Self> {
         let max_grad_norm = Some(max_grad_norm).filter(|&limit| limit > 0.0);
         let optimiser = AdamW::new(store, AdamWSettings { max_grad_norm, ..settings })?;
-        Ok(Self { optimiser, steps: 0.0, loss: 0.0, grad_norm: 0.0 })
+        Ok(Self { optimiser, peers: Peers::default(), steps: 0.0, loss: 0.0, grad_norm: 0.0 })
+    }
+
+    /// Makes every rank take the same steps.
+    pub fn among(self, peers: &Peers) -> Self {
+        Self { peers: peers.clone(), ..self }
+    }
+
+    /// The gradients of the mean loss over all ranks, where this one's is the mean over so many `examples`.
+    pub fn joint_gradients(&self, loss: &Tensor, examples: f32) -> Result<GradStore> {
+        if self.peers.count() == 1 {
+            return Self::gradients(loss);
+        }
+        // A loss that is not finite spreads through the sum, and so stops every rank at the same step.
+        let (mut grads, mut all) = (loss.backward()?, vec![examples]);
+        for variable in self.optimiser.variables() {
+            let end = all.len() + variable.elem_count();
+            if let Some(grad) = grads.get(variable) {
+                all.extend(grad.flatten_all()?.to_vec1::<f32>()?.into_iter().map(|slope| slope * examples));
+            }
+            all.resize(end, 0.0);
+        }
+        self.peers.sum(&mut all)?;
+        let mut means = all[1..].iter().map(|total| total / all[0]);
+        for variable in self.optimiser.variables() {
+            let mean = means.by_ref().take(variable.elem_count()).collect();
+            grads.insert(variable, Tensor::from_vec(mean, variable.shape(), variable.device())?);
+        }
+        Ok(grads)
     }
 
     pub fn step(&mut self, loss: &Tensor, learning_rate: f64) -> Result<()> {
-        self.grad_norm += f64::from(self.follow(&Self::gradients(loss)?, learning_rate)?);
+        self.grad_norm += f64::from(self.follow(&self.joint_gradients(loss, 1.0)?, learning_rate)?);
         self.steps += 1.0;
         self.loss += f64::from(loss.to_scalar::<f32>()?);
         Ok(())

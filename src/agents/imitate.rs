@@ -17,6 +17,7 @@ use crate::run::{Algorithm, Checkpoint, Config, Phase, Policy, Stopwatch, Traine
 
 pub(super) const IMITATE: Algorithm = Algorithm {
     name: "imitate",
+    is_distributed: false,
     defaults: || Ok([DEFAULTS, network::DEFAULTS].concat().parse()?),
     trainer: |config, env| Ok(Box::new(Imitate::new(config, env)?)),
     policy: |config, env, checkpoint| Model::saved_policy(config, env, Critic::None, checkpoint),

@@ -9,7 +9,9 @@ mod fdt;
 mod imitate;
 mod learner;
 mod limits;
+mod memory;
 mod model;
+mod muesli;
 mod network;
 mod ppo;
 mod rollout;
@@ -21,7 +23,8 @@ pub(crate) use self::ppo::Apprenticeship;
 use crate::run::Algorithm;
 
 /// The first is the default.
-pub(crate) static ALGORITHMS: &[Algorithm] = &[ppo::PPO, imitate::IMITATE, fdt::FDT, compgen::COMPGEN];
+pub(crate) static ALGORITHMS: &[Algorithm] =
+    &[ppo::PPO, imitate::IMITATE, fdt::FDT, compgen::COMPGEN, muesli::MUESLI];
 
 #[cfg(test)]
 mod tests;

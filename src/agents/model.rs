@@ -110,4 +110,9 @@ impl Policy for NetworkPolicy {
         };
         Ok(players.iter_mut().enumerate().map(choose).collect())
     }
+
+    fn forget(&mut self, slot: usize) {
+        let length = self.network.memory_len();
+        self.memory.iter_mut().skip(slot * length).take(length).for_each(|number| *number = 0.0);
+    }
 }

@@ -7,7 +7,7 @@ use super::output::Output;
 use super::screens;
 use crate::agents::ALGORITHMS;
 use crate::nn;
-use crate::run::{Folder, RandomPolicy, SavedRun, SplitResult, Summary, Which, seeds};
+use crate::run::{ByTrial, Folder, RandomPolicy, SavedRun, SplitResult, Summary, Which, seeds};
 use crate::tui::{self, Eval};
 
 #[derive(clap::Args)]
@@ -41,10 +41,12 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let random = Summary::of(env, &mut RandomPolicy, seeds(args.seed, args.episodes))?;
     let splits = run.splits(args.seed, args.episodes)?;
     let splits = splits.iter().map(|split| split.play(&run)).collect::<Result<Vec<_>>>()?;
+    let trials = ByTrial::measure(env, &policy, || run.policy(env), seeds(args.seed, args.episodes))?;
     if !args.json {
-        return out.line(&run.report(&policy, &random, &splits));
+        return out.line(&run.report(&policy, &random, &splits, trials.as_ref()));
     }
     let mut results = policy.to_json();
+    trials.iter().for_each(|trials| trials.add_to(&mut results));
     results["random"] = random.to_json();
     results["splits"] = SplitResult::to_json(&splits);
     results["environment"] = run.config.setup.entry.id().into();

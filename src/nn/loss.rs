@@ -3,7 +3,7 @@
 use anyhow::{Result, bail, ensure};
 use candle_core::{D, Device, Tensor};
 
-use super::cpu::vector::{exp, max, sum, vectorised};
+use super::cpu::vector::{dot, exp, max, sum, vectorised};
 use super::fused::{Fused, Pass, apply, node, with_slices};
 use super::layers::last_dim;
 
@@ -22,6 +22,42 @@ pub(crate) fn custom_loss<const N: usize>(
     })?;
     let backward = |pass: Pass<'_>| pass.saved.iter().map(|grad| scaled(grad, pass.grad[0])).collect();
     Ok(node(inputs, vec![loss], ().into(), grads.into(), backward)?.to_device(device)?)
+}
+
+/// The sum over all rows and classes of `-weight × log-probability`. `weigh` gets each row's number and
+/// log-probabilities, writes its weights into zeros, and returns a constant to add.
+pub(crate) fn weighted_surprise(
+    logits: &Tensor,
+    mut weigh: impl FnMut(usize, &[f32], &mut [f32]) -> f32,
+) -> Result<Tensor> {
+    let classes = last_dim(logits)?;
+    custom_loss([logits], |[logits], [grads]| {
+        let (logs, mut loss) = (LogSoftmax { classes }.forward(&[logits]).0, 0.0);
+        let chances = exponentials(logs.clone());
+        for (row, (weights, logs)) in
+            grads.chunks_exact_mut(classes).zip(logs.chunks_exact(classes)).enumerate()
+        {
+            loss += f64::from(weigh(row, logs, weights) - dot(weights, logs));
+            let total = sum(weights);
+            weights
+                .iter_mut()
+                .zip(&chances[row * classes..])
+                .for_each(|(weight, chance)| *weight = total * chance - *weight);
+        }
+        loss as f32
+    })
+}
+
+/// Probabilities over the last dimension, row after row.
+pub(crate) fn chances(logits: &Tensor) -> Result<Vec<f32>> {
+    Ok(exponentials(log_softmax(&logits.detach())?.flatten_all()?.to_vec1()?))
+}
+
+fn exponentials(mut values: Vec<f32>) -> Vec<f32> {
+    vectorised!(for value in &mut values {
+        *value = exp(*value);
+    });
+    values
 }
 
 fn scaled(values: &[f32], factor: f32) -> Vec<f32> {
@@ -112,10 +148,7 @@ impl Fused for CrossEntropy {
     }
 
     fn backward(&self, pass: Pass<'_>) -> Vec<Vec<f32>> {
-        let mut grad = pass.saved[0].clone();
-        vectorised!(for value in &mut grad {
-            *value = exp(*value);
-        });
+        let mut grad = exponentials(pass.saved[0].clone());
         let rows = grad.chunks_exact_mut(self.softmax.classes).zip(&self.targets).zip(&self.shares);
         for ((row, &target), share) in rows {
             row[target as usize] -= 1.0;

@@ -75,6 +75,10 @@ impl AdamW {
         Ok(Self { settings, steps: 0, variables, moments })
     }
 
+    pub fn variables(&self) -> impl Iterator<Item = &Var> {
+        self.variables.iter().map(|(_, variable)| variable)
+    }
+
     pub fn set_learning_rate(&mut self, learning_rate: f64) {
         self.settings.learning_rate = learning_rate;
     }

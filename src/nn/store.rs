@@ -6,6 +6,7 @@ use anyhow::{Context, Result, ensure};
 use candle_core::{DType, Device, Tensor, Var};
 
 use super::Init;
+use super::fused::{Floats, modify, runs_fused};
 
 /// The most numbers in one variable: 4 GiB of them.
 const MAX_ELEMENTS: usize = 1 << 30;
@@ -55,6 +56,30 @@ impl Store {
     #[cfg(test)]
     pub fn parameter_count(&self) -> usize {
         self.variables().map(|(_, variable)| variable.elem_count()).sum()
+    }
+
+    /// Moves each variable a share of the way to its like in a store of the same model, and copies the statistics.
+    pub fn follow(&self, leader: &Self, share: f32) -> Result<()> {
+        for ((_, own), (_, theirs)) in self.variables.iter().zip(&leader.variables) {
+            if share == 1.0 {
+                own.set(theirs)?;
+            } else if runs_fused(&self.device) {
+                let theirs = Floats::of(theirs)?;
+                modify(own, |own| {
+                    own.iter_mut()
+                        .zip(theirs.iter())
+                        .for_each(|(own, theirs)| *own += share * (theirs - *own));
+                    Ok(())
+                })?;
+            } else {
+                own.set(&(own.detach() + ((theirs.detach() - own.detach())? * f64::from(share))?)?)?;
+            }
+        }
+        Ok(self
+            .statistics
+            .iter()
+            .zip(&leader.statistics)
+            .try_for_each(|((_, own), (_, theirs))| own.set(theirs))?)
     }
 
     /// Copies, which later training does not change.

@@ -17,6 +17,8 @@ pub(crate) type Stage<'a> = dyn FnMut(String) -> Result<()> + 'a;
 pub(crate) struct Algorithm {
     /// The value of `algorithm` in a config.
     pub name: &'static str,
+    /// Whether it averages its gradients over [`Config::peers`].
+    pub is_distributed: bool,
     /// The algorithm's sections of a config, holding every key with its default.
     pub defaults: fn() -> Result<toml::Table>,
     /// Checks the settings and builds a trainer at step 0. It writes nothing and is quick.

@@ -22,6 +22,13 @@ pub(crate) const BUNDLED: &[(&str, &str)] = bundle![
     "compgen-k0",
     "compgen-film",
     "compgen-transformer",
+    "compgen-original",
+    "compgen-original-film",
+    "compgen-original-transformer",
     "ppo-flatworld",
-    "ppo-boosters"
+    "ppo-boosters",
+    "muesli-doorkey",
+    "muesli-gotolocal",
+    "ada-tiny",
+    "ada-rules"
 ];

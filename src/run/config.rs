@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
 use super::overlay::{self, Fault};
-use super::{Algorithm, BUNDLED};
+use super::{Algorithm, BUNDLED, Peers};
 use crate::env::Param;
 use crate::error::{suggestion, usage};
 use crate::text;
@@ -83,6 +83,7 @@ pub(crate) struct Config {
     pub common: Common,
     pub algorithm: &'static Algorithm,
     pub setup: Setup,
+    pub peers: Peers,
     table: Table,
 }
 
@@ -157,7 +158,7 @@ impl Config {
                 "{name}: `eval.episodes` must be 1 to {MAX_EVAL_EPISODES}, and `eval.times` above 0"
             ));
         }
-        Ok(Self { common, algorithm, setup, table })
+        Ok(Self { common, algorithm, setup, peers: Peers::default(), table })
     }
 
     /// One of the algorithm's sections.

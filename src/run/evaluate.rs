@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use super::{Player, Policy, Scores};
 use crate::env::{Env, Episode};
+use crate::worlds::ada::{SOLVER_SHARE, SUCCESS_BY_TRIAL};
 
 /// How many episodes a policy plays side by side.
 pub(crate) const WAVE: usize = 128;
@@ -93,6 +94,8 @@ pub(crate) struct Summary {
     steps: u64,
     /// The total of each of the environment's own scores, and how many episodes had it.
     scores: Vec<(&'static str, f64, u64)>,
+    /// Each episode's [`SOLVER_SHARE`], for percentiles.
+    solver_shares: Vec<f64>,
 }
 
 impl Summary {
@@ -111,6 +114,7 @@ impl Summary {
         self.total_reward += played.total_reward;
         self.steps += played.steps as u64;
         for &(name, score) in &played.scores {
+            self.solver_shares.extend((name == SOLVER_SHARE).then_some(score));
             match self.scores.iter_mut().find(|(known, ..)| *known == name) {
                 Some((_, total, count)) => (*total, *count) = (*total + score, *count + 1),
                 None => self.scores.push((name, score, 1)),
@@ -127,6 +131,10 @@ impl Summary {
         means.chain(f1)
     }
 
+    pub fn score(&self, name: &str) -> Option<f64> {
+        self.scores().find(|(known, _)| *known == name).map(|(_, score)| score)
+    }
+
     /// The scores that a table has room for, under short names.
     fn columns(&self) -> impl Iterator<Item = (&'static str, f64)> {
         self.scores().filter_map(|(name, score)| {
@@ -135,7 +143,11 @@ impl Summary {
     }
 
     /// What the best checkpoint is best at: partial success where the environment measures it, then return.
+    /// Over several trials only return counts, as it tells how soon they are won.
     pub(super) fn merit(&self) -> (f64, f64) {
+        if self.score(&format!("{SUCCESS_BY_TRIAL}1")).is_some() {
+            return (self.mean_return(), self.success());
+        }
         let partial = self.scores().find(|(name, _)| ["gc_success", "agent_success"].contains(name));
         (partial.map_or(self.success(), |(_, score)| score), self.mean_return())
     }
@@ -184,7 +196,15 @@ impl Summary {
             "mean_return": self.mean_return(),
             "mean_length": self.mean_length(),
         });
-        self.scores().for_each(|(name, score)| figures[name] = score.into());
+        self.scores()
+            .filter(|(name, _)| !name.contains("_trial_"))
+            .for_each(|(name, score)| figures[name] = score.into());
+        super::trials::add_curves(self, &mut figures);
+        let mut shares = self.solver_shares.clone();
+        shares.sort_by(f64::total_cmp);
+        for percent in [20, 50].into_iter().filter(|_| !shares.is_empty()) {
+            figures[format!("{SOLVER_SHARE}_p{percent}")] = shares[(shares.len() - 1) * percent / 100].into();
+        }
         figures
     }
 

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::{Algorithm, Checkpoint, Config, Policy, Split, SplitResult, Summary, Which};
+use super::{Algorithm, ByTrial, Checkpoint, Config, Policy, Split, SplitResult, Summary, Which};
 use crate::env::Env;
 use crate::error::nearest;
 use crate::files::{self, Existing};
@@ -184,13 +184,21 @@ impl SavedRun {
     }
 
     /// An evaluation's results as a plain table.
-    pub fn report(&self, policy: &Summary, random: &Summary, splits: &[SplitResult]) -> String {
+    pub fn report(
+        &self,
+        policy: &Summary,
+        random: &Summary,
+        splits: &[SplitResult],
+        trials: Option<&ByTrial>,
+    ) -> String {
         let (folder, id) = (self.folder.0.display(), self.config.setup.entry.id());
         let title = format!("{folder} on {id}, {} checkpoint (step {})", self.which.name(), self.step);
         let rows = [("", policy.heading()), ("policy", policy.figures()), ("random", random.figures())];
         let lines = [title].into_iter().chain(rows.map(|(name, figures)| format!("{name:6}{figures}")));
-        let gap = splits.first().map(|_| String::new());
-        Vec::from_iter(lines.chain(gap).chain(SplitResult::table(splits))).join("\n")
+        let tables =
+            [lines.collect(), SplitResult::table(splits), trials.map(ByTrial::table).unwrap_or_default()];
+        Vec::from_iter(tables.iter().filter(|table| !table.is_empty()).map(|table| table.join("\n")))
+            .join("\n\n")
     }
 
     pub fn splits(&self, first_seed: u64, episodes: u64) -> Result<Vec<Split>> {

@@ -10,6 +10,7 @@ mod insight;
 mod job;
 mod metrics;
 mod overlay;
+mod peers;
 mod policy;
 mod prune;
 mod series;
@@ -17,6 +18,7 @@ mod splits;
 mod status;
 mod tensorboard;
 mod training;
+mod trials;
 mod watch;
 
 pub(crate) use algorithm::{Algorithm, Part, Phase, Stage, Stopwatch, Trainer, Update};
@@ -29,12 +31,14 @@ pub(crate) use insight::{Example, Insight, Views};
 pub(crate) use job::Job;
 pub(crate) use metrics::read_lines;
 pub(crate) use overlay::leaves;
+pub(crate) use peers::Peers;
 pub(crate) use policy::{Choice, Player, Policy, RandomPolicy, Scores, bot_policy};
 pub(crate) use prune::prune;
 pub(crate) use series::{Axis, Series};
 pub(crate) use splits::{Split, SplitResult};
 pub(crate) use status::{Health, State};
 pub(crate) use training::Training;
+pub(crate) use trials::{ByTrial, Forgetful, task_splits};
 pub(crate) use watch::Watched;
 
 #[cfg(test)]

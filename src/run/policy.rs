@@ -36,6 +36,9 @@ pub(crate) trait Policy {
     /// The next action of each player. It is shown each state of an episode once, in order.
     fn act(&mut self, players: &mut [Player]) -> Result<Vec<Choice>>;
 
+    /// Clears what it remembers of the episode in a slot.
+    fn forget(&mut self, _slot: usize) {}
+
     /// How well it understands the start of each player's episode, where it can tell.
     fn assess(&self, _players: &[Player]) -> Result<Vec<Scores>> {
         Ok(Vec::new())

@@ -10,7 +10,7 @@ use super::job::Control;
 use super::metrics::{Line, Log};
 use super::status::Status;
 use super::{Algorithm, Checkpoint, Config, Folder, Phase, Played, RandomPolicy, State};
-use super::{Example, Split, Views};
+use super::{ByTrial, Example, Split, Views};
 use super::{SavedRun, SplitResult, Stopwatch, Summary, Trainer, Update, Which, evaluate};
 use crate::env::Episode;
 use crate::files::{self, ASIDE_PREFIX, Existing};
@@ -206,8 +206,7 @@ impl Training {
             every => step.is_multiple_of(every) || step == self.status.total_steps,
         };
         let is_due = is_due || step == 1 || self.status.part != self.trainer.part(step + 1);
-        let evaluation = is_due.then(|| self.evaluate(step)).transpose()?;
-        let measured = if is_due { self.trainer.measure(step)? } else { Vec::new() };
+        let (evaluation, measured) = is_due.then(|| self.evaluate(step)).transpose()?.unzip();
         self.stopwatch.lap(Phase::Evaluation);
 
         let first = [
@@ -236,13 +235,14 @@ impl Training {
                     .map(|(name, value)| (format!("{prefix}/{name}").into(), value)),
             );
         }
-        line.0.extend(measured.into_iter().map(|(name, value)| (name.into(), value)));
+        line.0.extend(measured.into_iter().flatten().map(|(name, value)| (name.into(), value)));
         self.log.append(step, &line)?;
         (self.progress.step, self.progress.env_steps) = (step, env_steps);
         Ok(evaluation)
     }
 
-    fn evaluate(&mut self, step: u64) -> Result<Summary> {
+    /// With the summary come further figures to log.
+    fn evaluate(&mut self, step: u64) -> Result<(Summary, Vec<(String, f64)>)> {
         let (env, episodes) = (self.config.setup.env.as_ref(), self.config.common.eval.episodes);
         let seeds = self.trainer.validation_seeds(FIRST_VALIDATION_SEED, episodes)?;
         let episodes = seeds.len() as u64;
@@ -253,7 +253,7 @@ impl Training {
         let first_shown = step.wrapping_mul(RECORDED_EPISODES as u64)
             % episodes.saturating_sub(RECORDED_EPISODES as u64).max(1);
         let (mut summary, mut shown) = (Summary::default(), Vec::new());
-        evaluate(env, self.trainer.policy()?.as_mut(), seeds, |played| {
+        evaluate(env, self.trainer.policy()?.as_mut(), seeds.clone(), |played| {
             summary.add(&played);
             if summary.episodes > first_shown && shown.len() < RECORDED_EPISODES {
                 shown.push(played);
@@ -266,7 +266,13 @@ impl Training {
             self.status.recording = Some(name);
         }
         self.write_views(step)?;
-        Ok(summary)
+        let mut measured = self.trainer.measure(step)?;
+        measured.extend(
+            ByTrial::measure(env, &summary, || self.trainer.policy(), seeds)?
+                .iter()
+                .flat_map(ByTrial::metrics),
+        );
+        Ok((summary, measured))
     }
 
     /// Each split's first validation level, so that runs can be compared.

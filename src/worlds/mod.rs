@@ -1,5 +1,6 @@
 //! The environment families, and the registry that finds them by id.
 
+pub(crate) mod ada;
 pub(crate) mod babyai;
 pub(crate) mod compgen;
 pub mod flatworld;
@@ -21,6 +22,7 @@ fn built_in() -> Vec<Entry> {
         compgen::entries(),
         flatworld::entries(),
         templates::entries(),
+        ada::entries(),
     ];
     families.concat()
 }

@@ -6,8 +6,9 @@
 use anyhow::Result;
 use candle_core::Tensor;
 
-use super::parts::{BothWays, TABLE, block_shape, goal_rows, linear, tokens, unit};
+use super::parts::{BothWays, TABLE, block_shape, goal_rows, linear, tokens};
 use super::settings::{DetectorKind, DetectorSettings};
+use crate::nn::unit;
 use crate::nn::{
     Activation, Dropout, Film, Init, LayerNorm, Linear, Mask, Mlp, PostNormStack, Store, relu, select_rows,
 };

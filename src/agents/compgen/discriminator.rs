@@ -5,8 +5,10 @@ use candle_core::Tensor;
 
 use super::data::Draw;
 use super::detector::Detector;
-use super::parts::{CellTable, Channel, NormedConv, linear, unit};
-use crate::nn::{Activation, Conv2d, ConvShape, Init, Linear, Store, custom_loss, log_softmax, relu, total};
+use super::parts::{CellTable, Channel, NormedConv, linear};
+use crate::nn::{
+    Activation, Conv2d, ConvShape, Init, Linear, Store, custom_loss, log_softmax, relu, total, unit,
+};
 use crate::worlds::compgen::{ATTRIBUTES, CELLS, COLOURS, Scene, TYPES};
 
 /// It sees the room and the heading but not the mission, and should come to point at the faced cell.

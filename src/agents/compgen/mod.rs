@@ -36,6 +36,7 @@ use crate::worlds::compgen::{self, GoToFull};
 
 pub(super) const COMPGEN: Algorithm = Algorithm {
     name: "compgen",
+    is_distributed: false,
     defaults: || Ok(settings::DEFAULTS.parse()?),
     trainer: |config, _| Ok(Box::new(Compgen::new(config)?)),
     policy: |config, env, checkpoint| {

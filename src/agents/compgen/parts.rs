@@ -41,11 +41,6 @@ pub(super) fn block_shape(width: usize, hidden: usize) -> BlockShape {
     BlockShape { width, heads: HEADS, hidden, activation: Activation::Relu, inits: None }
 }
 
-/// Scaled to length 1 along the last dimension.
-pub(super) fn unit(x: &Tensor) -> Result<Tensor> {
-    Ok(x.broadcast_div(&(x.sqr()?.sum_keepdim(D::Minus1)? + 1e-16)?.sqrt()?)?)
-}
-
 /// The words of each goal, one after another.
 pub(super) fn tokens(goals: impl Iterator<Item = Goal>) -> Vec<u32> {
     let known: Vec<[u32; 5]> = Goal::all().map(Goal::tokens).collect();

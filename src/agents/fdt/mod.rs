@@ -32,6 +32,7 @@ use crate::worlds::babyai::Babble;
 
 pub(super) const FDT: Algorithm = Algorithm {
     name: "fdt",
+    is_distributed: false,
     defaults: || Ok([settings::DEFAULTS, sentences::DEFAULTS].concat().parse()?),
     trainer: |config, _| Ok(Box::new(Fdt::new(config)?)),
     policy: saved_policy,

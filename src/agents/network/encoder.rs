@@ -12,7 +12,7 @@ use super::settings::{EncoderKind, Settings};
 use crate::agents::limits::fits_in_memory;
 use crate::env::{Obs, ObsField, ObsSpace};
 use crate::error::usage;
-use crate::nn::Store;
+use crate::nn::{Activation, Store, total};
 
 pub(super) trait Encoder: Send + Sync {
     /// `[observations, hidden[0]]`, after the activation.
@@ -47,26 +47,47 @@ impl Parts<'_> {
     }
 }
 
-pub(super) fn encoders(
-    store: &mut Store,
-    tower: &str,
-    settings: &Settings,
-    space: &ObsSpace,
-) -> Result<Vec<Arc<dyn Encoder>>> {
-    let parts = &mut Parts { store, tower, settings, fields: settings.fields(space)? };
-    let unfit = |needs: &str| usage!("this `network.encoder` needs {needs}; choose `auto` or `flat`");
-    let special = match settings.encoder {
-        EncoderKind::Auto => match MissionEncoder::make(parts)? {
-            None => CentredEncoder::make(parts)?,
-            mission => mission,
-        },
-        EncoderKind::Flat => None,
-        EncoderKind::Centred => {
-            Some(CentredEncoder::make(parts)?.ok_or_else(|| unfit("a `map` of flags in layers"))?)
+/// All that an observation needs.
+#[derive(Clone)]
+pub(in crate::agents) struct Encoders(Vec<Arc<dyn Encoder>>);
+
+impl Encoders {
+    /// `[observations, hidden[0]]`.
+    pub fn forward(&self, observations: &[Obs<'_>]) -> Result<Tensor> {
+        let parts = self.0.iter().map(|encoder| encoder.forward(observations)).collect::<Result<Vec<_>>>()?;
+        match &parts[..] {
+            [] => Err(usage!("the observation holds nothing")),
+            [only] => Ok(only.clone()),
+            _ => total(&Vec::from_iter(&parts), Activation::None),
         }
-        EncoderKind::Mission => Some(MissionEncoder::make(parts)?.ok_or_else(|| {
-            unfit(&format!("a text, and a grid of symbols with up to {MAX_TILES} kinds of cell"))
-        })?),
-    };
-    Ok([special, DenseEncoder::make(parts)?, SparseEncoder::make(parts)?].into_iter().flatten().collect())
+    }
+
+    pub fn row_numbers(&self) -> usize {
+        self.0.iter().map(|encoder| encoder.row_numbers()).sum()
+    }
+
+    pub fn new(store: &mut Store, tower: &str, settings: &Settings, space: &ObsSpace) -> Result<Self> {
+        settings.check()?;
+        let parts = &mut Parts { store, tower, settings, fields: settings.fields(space)? };
+        let unfit = |needs: &str| usage!("this `network.encoder` needs {needs}; choose `auto` or `flat`");
+        let special = match settings.encoder {
+            EncoderKind::Auto => match MissionEncoder::make(parts)? {
+                None => CentredEncoder::make(parts)?,
+                mission => mission,
+            },
+            EncoderKind::Flat => None,
+            EncoderKind::Centred => {
+                Some(CentredEncoder::make(parts)?.ok_or_else(|| unfit("a `map` of flags in layers"))?)
+            }
+            EncoderKind::Mission => Some(MissionEncoder::make(parts)?.ok_or_else(|| {
+                unfit(&format!("a text, and a grid of symbols with up to {MAX_TILES} kinds of cell"))
+            })?),
+        };
+        Ok(Self(
+            [special, DenseEncoder::make(parts)?, SparseEncoder::make(parts)?]
+                .into_iter()
+                .flatten()
+                .collect(),
+        ))
+    }
 }

@@ -66,11 +66,12 @@ impl Head {
                 codes.extend(places(counts).map(|axis| choose(&row[axis], rng.as_deref_mut())))
             }
             Self::Amounts(_) => codes.extend(row.chunks_exact(2).map(|pair| {
-                let normal = |rng: &mut Rng| {
-                    (-2.0 * (1.0 - rng.unit()).ln()).sqrt() as f32 * (TAU * rng.unit() as f32).cos()
-                };
-                f64::from(pair[0] + log_deviation(pair[1]).exp() * rng.as_deref_mut().map_or(0.0, normal))
-                    .to_bits() as usize
+                f64::from(
+                    pair[0]
+                        + log_deviation(pair[1]).exp()
+                            * rng.as_deref_mut().map_or(0.0, |rng| rng.normal() as f32),
+                )
+                .to_bits() as usize
             })),
         }
     }

@@ -8,18 +8,17 @@ mod mission;
 mod prediction;
 mod settings;
 
-use std::sync::Arc;
-
 use anyhow::Result;
 use candle_core::Tensor;
 
-use self::encoder::{Encoder, encoders};
+pub(super) use self::encoder::Encoders;
 pub(super) use self::head::Head;
 pub(super) use self::prediction::Prediction;
 pub(super) use self::settings::DEFAULTS;
-use self::settings::{Memory, Settings};
+use self::settings::Memory;
+pub(super) use self::settings::Settings;
 use crate::env::{Obs, ObsSpace, Spec};
-use crate::error::usage;
+
 use crate::nn::{Activation, Gru, Init, Linear, Mlp, Store, inference};
 
 /// Where the value of a state comes from.
@@ -55,7 +54,6 @@ pub(super) struct Outputs {
 
 impl Network {
     pub fn new(store: &mut Store, settings: &Settings, spec: &Spec, critic: Critic) -> Result<Self> {
-        settings.check()?;
         let (space, head) = (spec.observations.clone(), Head::of(&spec.actions));
         let outputs = head.outputs() + usize::from(critic == Critic::Shared);
         let mut towers = vec![Tower::new(store, "policy", settings, &space, outputs)?];
@@ -92,7 +90,7 @@ impl Network {
         let (rows, width) = (observations.len(), self.memory_width);
         let (mut outputs, mut memories) = (Vec::new(), Vec::new());
         for (index, tower) in self.towers.iter().enumerate() {
-            let mut x = tower.encode(observations)?;
+            let mut x = tower.encoders.forward(observations)?;
             if let Some((gru, recall)) = &tower.memory {
                 let own = memory.chunks_exact(width).skip(index).step_by(self.towers.len());
                 let first =
@@ -123,7 +121,7 @@ impl Network {
 
 #[derive(Clone)]
 struct Tower {
-    encoders: Vec<Arc<dyn Encoder>>,
+    encoders: Encoders,
     /// The core, and the layer that reads it.
     memory: Option<(Gru, Linear)>,
     layers: Mlp,
@@ -138,10 +136,8 @@ impl Tower {
         space: &ObsSpace,
         outputs: usize,
     ) -> Result<Self> {
-        let encoders = encoders(store, name, settings, space)?;
-        let widths =
-            encoders.iter().map(|encoder| encoder.row_numbers()).chain(settings.hidden.iter().copied());
-        let mut row_numbers = widths.sum();
+        let encoders = Encoders::new(store, name, settings, space)?;
+        let mut row_numbers = encoders.row_numbers() + settings.hidden.iter().sum::<usize>();
         let name = |part: &str| format!("{name}.{part}");
         let memory = match settings.memory {
             Memory::None => None,
@@ -166,12 +162,5 @@ impl Tower {
         let sizes = [&settings.hidden[..], &[outputs]].concat();
         let layers = Mlp::new(store, &name("layers"), &sizes, settings.activation(), Init::Orthogonal(0.01))?;
         Ok(Self { encoders, memory, layers, row_numbers })
-    }
-
-    fn encode(&self, observations: &[Obs<'_>]) -> Result<Tensor> {
-        let parts = self.encoders.iter().map(|encoder| encoder.forward(observations));
-        parts
-            .reduce(|total, part| Ok((total? + part?)?))
-            .ok_or_else(|| usage!("the observation holds nothing"))?
     }
 }

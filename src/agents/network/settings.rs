@@ -35,7 +35,10 @@ pub(in crate::agents) struct Settings {
     /// The width of each hidden layer. The encoder makes the first.
     pub(super) hidden: Vec<usize>,
     activation: Function,
+    /// Muesli has a section for its memory, and neither of these two.
+    #[serde(default)]
     pub(super) memory: Memory,
+    #[serde(default = "one")]
     pub(super) memory_width: usize,
     /// The width of the mission encoder's words, missions and tiles.
     pub(super) mission_width: usize,
@@ -53,9 +56,14 @@ pub(super) enum EncoderKind {
     Mission,
 }
 
-#[derive(Clone, Copy, Deserialize)]
+fn one() -> usize {
+    1
+}
+
+#[derive(Clone, Copy, Default, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Memory {
+    #[default]
     None,
     Gru,
 }
@@ -79,6 +87,10 @@ impl Settings {
         within("network.memory_width", self.memory_width, 1..=MAX_WIDTH)?;
         within("network.mission_width", self.mission_width, 1..=MAX_WIDTH)?;
         within("network.cell_features", self.cell_features, 1..=MAX_CELL_FEATURES)
+    }
+
+    pub fn hidden(&self) -> &[usize] {
+        &self.hidden
     }
 
     pub(super) fn activation(&self) -> Activation {

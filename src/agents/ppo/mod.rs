@@ -20,12 +20,13 @@ use crate::run::{Algorithm, Checkpoint, Config, Phase, Policy, Stopwatch, Traine
 
 pub(super) const PPO: Algorithm = Algorithm {
     name: "ppo",
+    is_distributed: true,
     defaults: || Ok([DEFAULTS, network::DEFAULTS].concat().parse()?),
     trainer: |config, env| Ok(Box::new(Ppo::new(config, env)?)),
     policy: |config, env, checkpoint| {
         Model::saved_policy(config, env, Settings::read(config)?.critic(), checkpoint)
     },
-    splits: |_, _, _| Ok(Vec::new()),
+    splits: crate::run::task_splits,
 };
 
 /// The keys down to `max_grad_norm` are the [`Schedule`](super::schedule::Schedule).

@@ -28,11 +28,18 @@ const VARIANTS: [&str; 9] = [
     "env=bosslevel algorithm=imitate memory=gru",
 ];
 
+fn pairs(settings: &str) -> Vec<(String, String)> {
+    let split = |word: &str| word.split_once('=').map(|(key, value)| (key.into(), value.into())).unwrap();
+    settings.split_whitespace().map(split).collect()
+}
+
 /// The defaults, changed by `key=value` words.
 fn parse(settings: &str) -> Result<Config> {
-    let split = |word: &str| word.split_once('=').map(|(key, value)| (key.into(), value.into())).unwrap();
-    let settings: Vec<(String, String)> = settings.split_whitespace().map(split).collect();
-    Config::parse("test", "env = \"snake\"", &settings, ALGORITHMS)
+    Config::parse("test", "env = \"snake\"", &pairs(settings), ALGORITHMS)
+}
+
+pub(super) fn bundled(name: &str, settings: &str) -> Result<Config> {
+    Config::find(name.as_ref(), &pairs(settings), ALGORITHMS)
 }
 
 pub(super) fn small(settings: &str) -> Config {

@@ -97,7 +97,7 @@ impl Mlp {
     }
 
     /// `residual + self.forward(x)`, where the last layer has no activation.
-    pub(super) fn add_to(&self, residual: &Tensor, x: &Tensor) -> Result<Tensor> {
+    pub fn add_to(&self, residual: &Tensor, x: &Tensor) -> Result<Tensor> {
         stack(&self.0, x, Some(residual))
     }
 }

@@ -1,11 +1,11 @@
 //! Adding, activating and joining tensors, each as one node.
 
 use anyhow::{Result, ensure};
-use candle_core::{D, Tensor};
+use candle_core::{D, Device, Tensor};
 
 use super::last_dim;
 use crate::nn::Activation;
-use crate::nn::cpu::vector::{add, vectorised};
+use crate::nn::cpu::vector::{add, dot, vectorised};
 use crate::nn::fused::{Fused, Pass, apply};
 
 /// `activation(the sum of the terms)`, of which there is at least one.
@@ -45,6 +45,55 @@ impl Fused for Total {
 
     fn composed(&self, inputs: &[&Tensor]) -> candle_core::Result<Tensor> {
         self.activation.composed(&inputs[1..].iter().try_fold(inputs[0].clone(), |sum, term| sum + *term)?)
+    }
+}
+
+/// `[choices, count]`, with a 1 in each row.
+pub(crate) fn one_hot(choices: &[u32], count: usize, device: &Device) -> Result<Tensor> {
+    let flags =
+        choices.iter().flat_map(|choice| (0..count as u32).map(move |column| f32::from(column == *choice)));
+    Ok(Tensor::from_vec(flags.collect(), (choices.len(), count), device)?)
+}
+
+/// Scaled to length 1 along the last dimension.
+pub(crate) fn unit(x: &Tensor) -> Result<Tensor> {
+    apply(Unit(last_dim(x)?), &[x], x.shape())
+}
+
+struct Unit(usize);
+
+impl Unit {
+    const EPSILON: f32 = 1e-16;
+}
+
+impl Fused for Unit {
+    fn forward(&self, inputs: &[&[f32]]) -> (Vec<f32>, Vec<Vec<f32>>) {
+        let (mut output, mut factors) = (inputs[0].to_vec(), vec![0.0; inputs[0].len() / self.0]);
+        vectorised!(for (row, factor) in output.chunks_exact_mut(self.0).zip(&mut factors) {
+            *factor = (dot(row, row) + Self::EPSILON).sqrt().recip();
+            for value in row {
+                *value *= *factor;
+            }
+        });
+        (output, vec![factors])
+    }
+
+    fn backward(&self, pass: Pass<'_>) -> Vec<Vec<f32>> {
+        let mut grad = pass.grad.to_vec();
+        vectorised!(for ((grad, output), factor) in
+            grad.chunks_exact_mut(self.0).zip(pass.output.chunks_exact(self.0)).zip(&pass.saved[0])
+        {
+            let along = dot(grad, output);
+            for (grad, output) in grad.iter_mut().zip(output) {
+                *grad = factor * (*grad - along * output);
+            }
+        });
+        vec![grad]
+    }
+
+    fn composed(&self, inputs: &[&Tensor]) -> candle_core::Result<Tensor> {
+        inputs[0]
+            .broadcast_div(&(inputs[0].sqr()?.sum_keepdim(D::Minus1)? + f64::from(Self::EPSILON))?.sqrt()?)
     }
 }
 

@@ -96,6 +96,12 @@ pub(crate) fn select_rows(x: &Tensor, indices: &[u32]) -> Result<Tensor> {
     sum_bags(&[x], Bags::fixed(indices.to_vec(), 1)?, &[indices.len()], Activation::None)
 }
 
+/// The sum of each bag's rows, as `[bags, width]`.
+pub(crate) fn sum_rows(x: &Tensor, bags: Bags) -> Result<Tensor> {
+    let count = bags.len();
+    sum_bags(&[x], bags, &[count], Activation::None)
+}
+
 /// `inputs` are a table and perhaps a bias.
 fn sum_bags(inputs: &[&Tensor], bags: Bags, leading: &[usize], activation: Activation) -> Result<Tensor> {
     let width = last_dim(inputs[0])?;

@@ -13,6 +13,7 @@ pub(super) mod norm;
 pub(super) mod pool;
 pub(super) mod post_norm;
 pub(super) mod propagation;
+pub(super) mod timeline;
 pub(super) mod transformer;
 
 use anyhow::{Result, bail, ensure};

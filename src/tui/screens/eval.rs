@@ -16,20 +16,22 @@ use super::views::Inside;
 use crate::env::Episode;
 use crate::frame::Frame;
 use crate::recording::{DEFAULT_DELIMITER, Recorder, Recording};
-use crate::run::{Example, Views};
+use crate::run::{ByTrial, Example, Forgetful, Views};
 use crate::run::{Played, RandomPolicy, SavedRun, SplitResult, Summary, evaluate, seeds};
 use crate::text::compact;
 use crate::tui::Theme;
 use crate::tui::keys::{Binding, Command};
 use crate::tui::screen::{Screen, Session};
 use crate::tui::theme::{ACCENT, BAD, GOOD, QUIET, STRONG, WARNING};
-use crate::tui::widgets::{Space, bar, boxed, draw_list, draw_thumbnail, table_lines};
+use crate::tui::widgets::{Space, bar, boxed, draw_list, draw_thumbnail, draw_trials, table_lines};
+use crate::worlds::ada::Trials;
 
 const POLL: Duration = Duration::from_millis(100);
 
 enum Arrival {
     Policy(Played),
     Random(Played),
+    Cleared(Played),
     Split(SplitResult),
     Failed(anyhow::Error),
 }
@@ -41,6 +43,8 @@ pub(crate) struct Eval {
     arrivals: Option<(Receiver<Arrival>, Instant)>,
     policy: Summary,
     random: Summary,
+    /// The policy with its memory cleared before each trial.
+    cleared: Summary,
     splits: Vec<SplitResult>,
     failures: Vec<Played>,
     successes: Vec<Played>,
@@ -67,6 +71,10 @@ impl Eval {
                 let send = |played| sender.send(arrival(played)).is_ok();
                 let play = || -> Result<()> {
                     evaluate(env, policy?.as_mut(), seeds(first_seed, episodes), send)?;
+                    if is_random && Trials::of(env).is_some() {
+                        let send = |played| sender.send(Arrival::Cleared(played)).is_ok();
+                        evaluate(env, &mut Forgetful(run.policy(env)?), seeds(first_seed, episodes), send)?;
+                    }
                     for split in if is_random { Vec::new() } else { run.splits(first_seed, episodes)? } {
                         if sender.send(Arrival::Split(split.play(&run)?)).is_err() {
                             break;
@@ -85,6 +93,7 @@ impl Eval {
             arrivals: Some((receiver, Instant::now())),
             policy: Summary::default(),
             random: Summary::default(),
+            cleared: Summary::default(),
             splits: Vec::new(),
             failures: Vec::new(),
             successes: Vec::new(),
@@ -92,6 +101,11 @@ impl Eval {
             preview: Frame::default(),
             has_views,
         })
+    }
+
+    fn trials(&self) -> Option<ByTrial> {
+        Some(ByTrial::of(self.run.config.setup.env.as_ref(), &self.policy, &self.cleared))
+            .filter(|trials| !trials.policy.is_empty())
     }
 
     fn played(&self, row: usize) -> Option<&Played> {
@@ -191,6 +205,7 @@ impl Screen for Eval {
             match receiver.try_recv() {
                 Ok(Arrival::Policy(played)) => self.add(played),
                 Ok(Arrival::Random(played)) => self.random.add(&played),
+                Ok(Arrival::Cleared(played)) => self.cleared.add(&played),
                 Ok(Arrival::Split(result)) => self.splits.push(result),
                 Ok(Arrival::Failed(error)) => return Err(error),
                 Err(TryRecvError::Disconnected) => break,
@@ -239,6 +254,14 @@ impl Screen for Eval {
             Line::from_iter([verdict, format!("{seed:>12}{steps:>7}{:>9}", compact(*total_reward)).into()])
         };
         draw_list(self.policy.episodes as usize, self.selected, episode, list, buffer);
+        if let Some(trials) = self.trials() {
+            let is_roomy = space.height() >= trials.policy.len() + 12;
+            draw_trials(
+                &trials,
+                space.top(if is_roomy { trials.policy.len() + 3 } else { space.height() }),
+                buffer,
+            );
+        }
         draw_thumbnail(
             &self.preview,
             &mut boxed("How it ended", QUIET, space.0, buffer).inset(1),
@@ -249,7 +272,12 @@ impl Screen for Eval {
 
     fn close(&mut self, session: &mut Session) {
         if self.policy.episodes > 0 {
-            session.results.push(Ok(self.run.report(&self.policy, &self.random, &self.splits)));
+            session.results.push(Ok(self.run.report(
+                &self.policy,
+                &self.random,
+                &self.splits,
+                self.trials().as_ref(),
+            )));
         }
     }
 }

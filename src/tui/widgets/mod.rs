@@ -5,6 +5,7 @@ mod chart;
 mod list;
 mod space;
 mod stage;
+mod trials;
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
@@ -17,6 +18,7 @@ pub(super) use chart::{Curve, Plot};
 pub(super) use list::draw_list;
 pub(super) use space::Space;
 pub(super) use stage::{Stage, draw_thumbnail};
+pub(super) use trials::draw_trials;
 
 use super::Theme;
 use super::theme::{FAINT, QUIET};

@@ -205,6 +205,15 @@ impl Map {
         regions
     }
 
+    /// Which cells belong to the largest stretch between walls, with objects taken away.
+    pub fn largest_region(&self) -> Vec<bool> {
+        let regions = self.regions(|code| code.is_floor() || matches!(code, Code::Object(_)));
+        let mut sizes = vec![0; regions.len()];
+        regions.iter().flatten().for_each(|region| sizes[*region] += 1);
+        let largest = (0..sizes.len()).max_by_key(|region| sizes[*region]);
+        regions.into_iter().map(|region| region == largest).collect()
+    }
+
     pub fn to_csv(&self) -> anyhow::Result<String> {
         let mut csv = csv::Writer::from_writer(Vec::new());
         self.spots

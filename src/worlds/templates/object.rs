@@ -173,8 +173,11 @@ pub fn register_object(
         "`{name}` cannot be a cell's name"
     );
     let mut makers = MAKERS.write().unwrap_or_else(PoisonError::into_inner);
-    let mut taken = RESERVED.into_iter().chain(makers.iter().map(|(known, _)| known.as_str()));
-    ensure!(!taken.any(|known| known.eq_ignore_ascii_case(name)), "the name `{name}` is taken");
+    let is_taken = RESERVED
+        .into_iter()
+        .chain(makers.iter().map(|(known, _)| known.as_str()))
+        .any(|known| known.eq_ignore_ascii_case(name));
+    ensure!(!is_taken, "the name `{name}` is taken");
     makers.push((name.into(), Arc::new(make)));
     Ok(())
 }

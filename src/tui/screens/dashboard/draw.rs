@@ -14,12 +14,12 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::Widget;
 
 use super::{Dashboard, SMOOTHINGS};
-use crate::run::{Health, Watched};
+use crate::run::{ByTrial, Health, Watched};
 use crate::text::{compact, duration};
 use crate::tui::Theme;
 use crate::tui::theme::{self, ACCENT, BAD, QUIET, STRONG, WARNING};
 use crate::tui::widgets::{
-    Curve, Plot, Space, bar, boxed, draw_list, draw_thumbnail, pad, table_lines, wrap,
+    Curve, Plot, Space, bar, boxed, draw_list, draw_thumbnail, draw_trials, pad, table_lines, wrap,
 };
 
 const RUN_COLORS: [Color; 8] = [
@@ -32,6 +32,7 @@ const RUN_COLORS: [Color; 8] = [
     Color::Green,
     Color::Red,
 ];
+const MIN_CHART_HEIGHT: usize = 8;
 const MIN_PANE_WIDTH: usize = 28;
 
 fn color_of(run: usize) -> Color {
@@ -64,6 +65,14 @@ pub(super) fn dashboard(dashboard: &Dashboard, area: Rect, buffer: &mut Buffer, 
         let map_width = dashboard.showcase.view.frame.panels.first().map_or(0, |map| 2 * map.width + 4);
         let width = map_width.min(space.width() * 2 / 5).max(MIN_PANE_WIDTH).max(space.width() / 4);
         policy_pane(dashboard, space.right(width), buffer, theme);
+    }
+    let trials = ByTrial::logged(|metric| run.last(metric));
+    if let Some(trials) = &trials {
+        draw_trials(trials, space.top((trials.policy.len() + 3).min(space.height() / 2)), buffer);
+    }
+    // Beside the trials a small screen has room for the marked chart only.
+    if trials.is_some() && space.height() < 2 * MIN_CHART_HEIGHT {
+        return chart(dashboard, dashboard.focused_chart, space.0, buffer, theme);
     }
     chart(dashboard, 0, space.top(space.height() / 2), buffer, theme);
     chart(dashboard, 1, space.0, buffer, theme);

@@ -46,14 +46,16 @@ pub(crate) struct Dashboard {
 impl Dashboard {
     /// There must be at least one folder.
     pub fn watching(folders: Vec<Folder>) -> Result<Self> {
+        let runs: Vec<Watched> = folders.into_iter().map(Watched::new).collect::<Result<_>>()?;
+        let has_trials = runs.iter().any(|run| run.environment.starts_with("AdA-"));
         Ok(Self {
-            runs: folders.into_iter().map(Watched::new).collect::<Result<_>>()?,
+            runs,
             selected: 0,
             job: None,
             is_sweep: false,
             follows_parts: true,
-            charts: ["loss".into(), "eval/success".into()],
-            focused_chart: 0,
+            charts: ["loss".into(), if has_trials { "eval/mean_return" } else { "eval/success" }.into()],
+            focused_chart: has_trials.into(),
             smoothing: 1,
             axis: Axis::EnvSteps,
             showcase: Showcase::default(),
@@ -79,8 +81,9 @@ impl Dashboard {
 
     fn change_metric(&mut self, way: isize) {
         let names = self.runs.iter().flat_map(|run| run.series.keys());
-        let names: BTreeSet<&String> =
-            names.filter(|name| !name.starts_with("random/") && *name != "env_steps").collect();
+        let names: BTreeSet<&String> = names
+            .filter(|name| !name.starts_with("random/") && !name.contains("_trial_") && *name != "env_steps")
+            .collect();
         self.follows_parts &= self.focused_chart == 0;
         let present = &self.charts[self.focused_chart];
         let next = if way < 0 {
