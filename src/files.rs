@@ -1,7 +1,7 @@
 //! Creating files without destroying one or leaving half of one.
 
 use std::fs::{File, OpenOptions};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
@@ -53,6 +53,12 @@ pub(crate) fn write_aside(
         .make_in(folder, |aside| OpenOptions::new().write(true).create_new(true).open(aside))
         .map_err(|error| cannot_write(path, error))?;
     let filled = write(&aside).and_then(|()| Ok(aside.as_file().sync_data()?));
+    // HDF5 does not say why a write failed, so one more write asks the system.
+    let filled = filled.map_err(|error| {
+        let mut file = aside.as_file();
+        let probe = file.seek(SeekFrom::End(0)).and_then(|_| file.write_all(&[0; 1 << 16]));
+        probe.map_or_else(Into::into, |()| error)
+    });
     filled.with_context(|| format!("cannot write {}", path.display()))?;
     let renamed = match existing {
         Existing::Refuse => aside.persist_noclobber(path),

@@ -4,9 +4,10 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
 
 use anyhow::{Context, Result};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGXFSZ};
 
-const STOPPING: [(i32, &str); 3] = [(SIGINT, "Ctrl-C"), (SIGTERM, "SIGTERM"), (SIGQUIT, "SIGQUIT")];
+const STOPPING: [(i32, &str); 4] =
+    [(SIGINT, "Ctrl-C"), (SIGTERM, "SIGTERM"), (SIGQUIT, "SIGQUIT"), (SIGUSR1, "SIGUSR1")];
 
 /// One more than the place in [`STOPPING`] of the signal that came.
 static STOP: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
@@ -27,4 +28,9 @@ pub(crate) fn stop_request() -> Option<&'static str> {
 
 pub(crate) fn hung_up() -> bool {
     HUNG_UP.load(Ordering::Relaxed)
+}
+
+/// Makes a write past a limit on file size fail as one to a full disk does, instead of ending the process.
+pub(crate) fn outlive_size_limit() {
+    let _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
 }

@@ -136,6 +136,22 @@ pub(crate) fn duration(seconds: f64) -> String {
     }
 }
 
+/// Text as one word of a shell command. Control characters are spelled out as bash reads them, so that the
+/// word is also safe to print.
+pub(crate) fn shell_word(text: &str) -> String {
+    if !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "/._-+=,".contains(c)) {
+        return text.into();
+    }
+    let quote = |c: char| match c {
+        '\'' => r"'\''".into(),
+        _ if c.is_control() => {
+            format!("'$'{}''", String::from_iter(c.to_string().bytes().map(|byte| format!("\\x{byte:02x}"))))
+        }
+        _ => String::from(c),
+    };
+    format!("'{}'", text.chars().map(quote).collect::<String>())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -3,6 +3,7 @@ map:
   height: 40
   width: 40
   coverage_ratio: 0.8
+  min_coverage: 0.4
   timeout: 60
 
 layout_connor:

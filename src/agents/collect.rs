@@ -3,12 +3,13 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use serde_json::{Value, json};
 
 use super::ppo::{Apprenticeship, learn_and_tell};
 use crate::dataset::{Maker, Trace};
 use crate::env::{Episode, Rng};
+use crate::error::usage;
 use crate::files::Existing;
 use crate::run::{Player, Policy, RandomPolicy, SavedRun, bot_policy, play_to_the_end};
 use crate::worlds::Setup;
@@ -55,6 +56,8 @@ pub(crate) struct Recipe {
     pub episodes: u64,
     pub keeps_timeouts: bool,
     pub shard_episodes: u64,
+    /// Which of how many makers this is, where several share the work.
+    pub part: Option<(u64, u64)>,
 }
 
 fn checksum(numbers: impl IntoIterator<Item = u64>) -> u32 {
@@ -110,6 +113,11 @@ impl Recipe {
         // A policy that does not fit must fail before anything is written.
         Episode::start(setup.env.clone(), self.seeds.of_episode(0))?;
         self.policy(setup)?;
+        if self.part.is_some() && matches!(self.source, Source::Ppo(_)) {
+            return Err(usage!(
+                "the episodes of `ppo` follow from one another, so they cannot be made in parts"
+            ));
+        }
         let Some(mut maker) = Maker::begin(folder, setup, &self.to_json()?, self.keeps_timeouts, existing)?
         else {
             return Ok(false);
@@ -129,8 +137,24 @@ impl Recipe {
                 maker.add_shard(|| Ok(waiting), |_| progress(played))?;
             }
         } else {
-            for first in (0..self.episodes).step_by(self.shard_episodes as usize) {
-                let end = self.episodes.min(first + self.shard_episodes);
+            let firsts = (0..self.episodes).step_by(self.shard_episodes as usize);
+            let shards = firsts.map(|first| (first, self.episodes.min(first + self.shard_episodes)));
+            if let Some((part, parts)) = self.part {
+                for (index, (first, end)) in
+                    shards.clone().enumerate().skip(part as usize).step_by(parts as usize)
+                {
+                    maker.write_shard(
+                        index,
+                        first as usize,
+                        || self.play_all(setup, first, end, threads),
+                        |written| progress(first + written as u64),
+                    )?;
+                }
+                if !maker.has_shards(shards.clone().count()) {
+                    return Ok(true);
+                }
+            }
+            for (first, end) in shards {
                 maker.add_shard(
                     || self.play(setup, first, end, threads),
                     |written| progress(first + written as u64),
@@ -173,6 +197,17 @@ impl Recipe {
                 .map(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
             Ok(joined.collect::<Result<Vec<_>>>()?.concat())
         })
+    }
+
+    /// Parts number their episodes in advance, so none may be left out.
+    fn play_all(&self, setup: &Setup, first: u64, end: u64, threads: usize) -> Result<Vec<Trace>> {
+        let traces = self.play(setup, first, end, threads)?;
+        match traces.iter().find(|trace| trace.actions.is_empty()) {
+            Some(trace) => {
+                bail!("the policy takes no step on seed {}; make this dataset without --parts", trace.seed)
+            }
+            None => Ok(traces),
+        }
     }
 
     /// A seed's first episode is the one that `rollout` plays.

@@ -64,6 +64,12 @@ pub(super) struct Make {
     /// The data are the same with any number [default: every core]
     #[arg(long, value_parser = count::<1024>)]
     threads: Option<u64>,
+    /// Share the work between so many commands, such as the tasks of a job array. The last to end joins the shards
+    #[arg(long, value_name = "N", value_parser = count::<100_000>, conflicts_with_all = ["no_timeouts", "force"])]
+    parts: Option<u64>,
+    /// This command's part, from 0 [default: SLURM_ARRAY_TASK_ID]
+    #[arg(long, value_name = "K", requires = "parts")]
+    part: Option<u64>,
     /// The most steps that `ppo` learns for
     #[arg(long, value_name = "N", default_value_t = 10_000_000, value_parser = count::<1_000_000_000_000>)]
     ppo_steps: u64,
@@ -139,7 +145,8 @@ fn make(args: &Make, out: &mut Output) -> Result<()> {
         seeds: Seeds::Consecutive { first: args.seed, count: episodes.div_ceil(args.episodes_per_seed) },
         episodes,
         keeps_timeouts: !args.no_timeouts,
-        shard_episodes: args.shard_episodes,
+        shard_episodes: args.shard_episodes.min(episodes.div_ceil(args.parts.unwrap_or(1))),
+        part: args.parts.map(|parts| part(args.part, parts)).transpose()?,
     };
     let advice = "the same command goes on from the last whole shard";
     let made = with_progress(episodes, advice, out, |progress| {
@@ -148,8 +155,23 @@ fn make(args: &Make, out: &mut Output) -> Result<()> {
     if !made? {
         output::note(&format!("{} holds this dataset already", args.out.display()));
     }
+    if let Some((part, parts)) = recipe.part.filter(|_| !Dataset::is_finished(&args.out)) {
+        return out.line(&format!(
+            "{}: part {part} of 0 to {} is done, and others are not yet",
+            args.out.display(),
+            parts - 1
+        ));
+    }
     let dataset = Dataset::open(&args.out)?;
     out.line(&format!("{}: {} episodes of {}", args.out.display(), dataset.episodes(), setup.entry.id()))
+}
+
+fn part(given: Option<u64>, parts: u64) -> Result<(u64, u64)> {
+    match given.or_else(|| std::env::var("SLURM_ARRAY_TASK_ID").ok()?.parse().ok()) {
+        Some(part) if part < parts => Ok((part, parts)),
+        Some(part) => Err(usage!("there is no part {part}; --parts {parts} has 0 to {}", parts - 1)),
+        None => Err(usage!("outside a Slurm job array, --parts needs --part")),
+    }
 }
 
 fn make_compgen(args: &Compgen, out: &mut Output) -> Result<()> {

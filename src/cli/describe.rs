@@ -95,15 +95,16 @@ fn keys(spec: &Spec, action: usize) -> String {
 
 fn content(field: &ObsField) -> String {
     let joined = |numbers: &[usize], by| numbers.iter().map(usize::to_string).collect::<Vec<_>>().join(by);
-    let shape = if field.shape.is_empty() { "one".into() } else { joined(&field.shape, "×") };
+    let shape = joined(&field.shape, "×");
+    let each = if shape.is_empty() { String::new() } else { format!("{shape}, each ") };
     match &field.kind {
-        ObsKind::Flags => format!("{shape}, each 0 or 1"),
+        ObsKind::Flags => format!("{each}0 or 1"),
         ObsKind::Symbols { counts } if field.shape.is_empty() => {
             format!("a number below {}", joined(counts, ", "))
         }
         ObsKind::Symbols { counts } => format!("{shape}, numbers below {}", joined(counts, ", ")),
-        ObsKind::Pixels => format!("{shape}, each 0 to 255"),
+        ObsKind::Pixels => format!("{each}0 to 255"),
         ObsKind::Text => format!("text of up to {shape} bytes"),
-        ObsKind::Floats { low, high } => format!("{shape}, each {low} to {high}"),
+        ObsKind::Floats { low, high } => format!("{each}{low} to {high}"),
     }
 }

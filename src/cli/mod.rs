@@ -103,6 +103,7 @@ pub fn main() -> ExitCode {
             return ExitCode::SUCCESS;
         }
     };
+    crate::signals::outlive_size_limit();
     let mut out = Output::new(cli.ascii);
     let ran = run(cli.command, &mut out);
     let flushed = out.flush();

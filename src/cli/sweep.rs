@@ -1,3 +1,4 @@
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 
@@ -7,7 +8,7 @@ use super::options::{Settings, count};
 use super::output::{self, Output};
 use super::watch::status_line;
 use crate::agents::ALGORITHMS;
-use crate::cluster::{Pool, Sweep};
+use crate::cluster::{Pool, Run, Sweep, slurm};
 use crate::run::{Folder, Health, RUNS, Watched, cores};
 use crate::signals;
 use crate::tui::{self, Dashboard};
@@ -22,17 +23,29 @@ pub(super) struct Args {
     /// How many runs train at once [default: as many as the cores allow]
     #[arg(long, value_name = "N", value_parser = count::<1024>)]
     jobs: Option<u64>,
-    /// The threads of each run
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = count::<1024>)]
-    threads: u64,
+    /// The threads, and with --slurm the CPUs, of each run [default: 1]
+    #[arg(long, visible_alias = "cpus", alias = "cpus-per-task", value_name = "N", value_parser = count::<1024>)]
+    threads: Option<u64>,
     /// Print plain lines instead of the dashboard
     #[arg(long)]
     headless: bool,
-    /// Check the file and list its runs, and change nothing
+    /// Change nothing: list the runs, or with --slurm print the script
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
     settings: Settings,
+    /// Submit a job array, with these options or those of the file's `[slurm]`
+    #[arg(long, help_heading = "Slurm")]
+    slurm: bool,
+    /// Where the jobs run
+    #[arg(long, value_name = "NAME", requires = "slurm", help_heading = "Slurm")]
+    partition: Option<String>,
+    /// The limit of each job, such as 2:00:00. A run that needs longer is requeued
+    #[arg(long, value_name = "LIMIT", requires = "slurm", help_heading = "Slurm")]
+    time: Option<String>,
+    /// The memory of each job, such as 4G
+    #[arg(long, visible_alias = "mem", value_name = "SIZE", requires = "slurm", help_heading = "Slurm")]
+    memory: Option<String>,
 }
 
 fn health(folder: &Folder) -> Health {
@@ -43,6 +56,9 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let parent =
         args.out.clone().unwrap_or_else(|| Path::new(RUNS).join(args.file.file_stem().unwrap_or_default()));
     let sweep = Sweep::read(&args.file, &parent, &args.settings.pairs, ALGORITHMS)?;
+    if args.slurm {
+        return submit(args, &sweep, &parent, out);
+    }
     let all = sweep.folders();
     let to_do = Vec::from_iter(
         all.iter().filter(|run| health(run) != Health::Finished && !health(run).is_live()).cloned(),
@@ -54,7 +70,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     }
     sweep.lay_out(ALGORITHMS)?;
     signals::catch()?;
-    let threads = args.threads as usize;
+    let threads = args.threads.unwrap_or(1) as usize;
     let jobs = args.jobs.map_or((cores() / threads).max(1), |jobs| jobs as usize);
     let pool = Pool { jobs, threads, is_stopping: false.into() };
     if args.headless || !tui::is_available() || to_do.is_empty() {
@@ -93,4 +109,40 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
         "The same command goes on.".into()
     };
     super::screens::report(vec![Ok(format!("{finished} of {} runs have finished. {next}", all.len()))], out)
+}
+
+fn submit(args: &Args, sweep: &Sweep, parent: &Path, out: &mut Output) -> Result<()> {
+    let mut settings = sweep.slurm.clone();
+    for (setting, flag) in [
+        (&mut settings.partition, &args.partition),
+        (&mut settings.time, &args.time),
+        (&mut settings.memory, &args.memory),
+    ] {
+        *setting = flag.clone().or(setting.take());
+    }
+    settings.cpus = args.threads.or(settings.cpus);
+    let has_submitted = sweep.runs.iter().any(|run| run.folder.queued_job().is_some());
+    let queue = if has_submitted { slurm::tasks_in_queue()? } else { Vec::new() };
+    let needs_job = |run: &&Run| {
+        let health = health(&run.folder);
+        health != Health::Finished
+            && !health.is_live()
+            && run.folder.queued_job().is_none_or(|job| !queue.contains(&job))
+    };
+    let (runs, shown) = (Vec::from_iter(sweep.runs.iter().filter(needs_job)), Folder::at(parent).quoted());
+    if runs.is_empty() {
+        output::note(&format!("Every run has finished, runs or waits. To follow: gridlab watch {shown}"));
+        return Ok(());
+    }
+    let script = settings.script(&Folder::at(parent).name(), &runs, args.jobs)?;
+    if args.dry_run {
+        return Ok(writeln!(out, "{script}")?);
+    }
+    sweep.lay_out(ALGORITHMS)?;
+    let job = slurm::submit(&script, &runs, parent)?;
+    out.line(&format!(
+        "Submitted {} of {} runs as job {job}. To follow: gridlab watch {shown}",
+        runs.len(),
+        sweep.runs.len()
+    ))
 }

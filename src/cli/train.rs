@@ -1,14 +1,15 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 
 use super::options::{Settings, count};
 use super::output::{self, Output};
 use super::screens;
 use crate::agents::ALGORITHMS;
+use crate::cluster;
 use crate::error::usage;
-use crate::run::{BUNDLED, Config, Folder, Job, State, Training, Watched};
+use crate::run::{self, BUNDLED, Config, Folder, Job, State, Training, Watched};
 use crate::signals;
 use crate::tui::{self, Dashboard};
 
@@ -34,6 +35,9 @@ pub(super) struct Args {
     /// Go on from the run's latest checkpoint
     #[arg(long)]
     resume: bool,
+    /// Under srun or mpirun, train without the other ranks
+    #[arg(long)]
+    alone: bool,
     /// Print every setting, resolved, and exit
     #[arg(long)]
     print_config: bool,
@@ -60,6 +64,14 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     if args.print_config {
         return out.line(config.text()?.trim_end());
     }
+    if args.alone {
+        train(args, config, named_run, out)
+    } else {
+        cluster::with_peers(|peers| train(args, config.among(peers), named_run, out))
+    }
+}
+
+fn train(args: &Args, config: Config, named_run: Option<Folder>, out: &mut Output) -> Result<()> {
     let name = args.config.file_stem().unwrap_or_default().to_string_lossy();
     let folder = match (&args.out, named_run) {
         (Some(path), _) => Folder::at(path),
@@ -74,6 +86,10 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
         (None, None) => Folder::next_named(&name),
     };
     signals::catch()?;
+    if config.peers.rank() > 0 {
+        return run::follow(&config, &folder).with_context(|| format!("rank {}", config.peers.rank()));
+    }
+    let ranks = config.peers.count();
     let (shown, what) = (
         folder.path().display().to_string(),
         format!("{} on {}", config.algorithm.name, config.setup.entry.id()),
@@ -88,10 +104,11 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     };
     let from = if training.step() > 0 { format!(" from step {}", training.step()) } else { String::new() };
     let job = Job::start(training)?;
-    if !args.headless && tui::is_available() {
+    if !args.headless && ranks == 1 && tui::is_available() {
         return screens::show(Dashboard::of(job)?, out);
     }
-    output::note(&format!("Training {what} in {shown}{from}"));
+    let among = if ranks > 1 { format!(", on {ranks} ranks") } else { String::new() };
+    output::note(&format!("Training {what} in {shown}{from}{among}"));
     screens::report(vec![see_through(&job)], out)
 }
 

@@ -65,7 +65,15 @@ impl Pool {
             let log = std::fs::File::options().append(true).create(true).open(folder.log())?;
             let mut command = Command::new(std::env::current_exe()?);
             command
-                .args(["train", "--resume", "--headless", "--threads", &self.threads.to_string(), "--"])
+                .args([
+                    "train",
+                    "--resume",
+                    "--headless",
+                    "--alone",
+                    "--threads",
+                    &self.threads.to_string(),
+                    "--",
+                ])
                 .arg(folder.path());
             Ok(command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log).spawn()?)
         };

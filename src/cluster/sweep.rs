@@ -1,11 +1,12 @@
 //! A sweep file, and the run folders that it stands for.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
 use toml::{Table, Value};
 
+use super::slurm::Slurm;
 use crate::error::usage;
 use crate::run::{self, Algorithm, Config, Folder, Training};
 
@@ -28,11 +29,22 @@ struct File {
     grid: Table,
     #[serde(default)]
     variants: Table,
+    #[serde(default)]
+    slurm: Slurm,
 }
 
 pub(crate) struct Sweep {
     /// Seed by seed, so that every setting has a run early on.
-    pub runs: Vec<(Folder, Config)>,
+    pub runs: Vec<Run>,
+    pub slurm: Slurm,
+}
+
+pub(crate) struct Run {
+    pub folder: Folder,
+    /// A config's file or name, and what is laid over it.
+    pub source: PathBuf,
+    pub settings: Settings,
+    config: Config,
 }
 
 fn settings_of(table: &Table) -> Settings {
@@ -59,7 +71,7 @@ impl Sweep {
         let seeds = file.seeds.clone().unwrap_or(vec![0]);
         ensure!(!seeds.is_empty(), "{name}: `seeds` is empty");
         let choices = file.choices(seeds.len()).with_context(|| name.clone())?;
-        let mut runs: Vec<(Folder, Config)> = Vec::new();
+        let mut runs: Vec<Run> = Vec::new();
         for seed in seeds {
             for (label, own) in &choices {
                 let mut settings =
@@ -71,33 +83,31 @@ impl Sweep {
                 let beside =
                     Some(path.with_file_name(&config)).filter(|beside| beside.is_file() && beside != path);
                 let folder = Folder::at(out.join([&label[..], &[format!("seed={seed}")]].concat().join(",")));
-                let config = Config::find(&beside.unwrap_or(config.into()), &settings, algorithms)
+                let source = beside.unwrap_or(config.into());
+                let config = Config::find(&source, &settings, algorithms)
                     .and_then(|config| Training::check(&config).map(|()| config))
                     .with_context(|| format!("{name}, run {}", folder.name()))?;
-                if runs.iter().any(|(known, _)| *known == folder) {
+                if runs.iter().any(|known| known.folder == folder) {
                     return Err(usage!("{name}: two runs would be called {}", folder.name()));
                 }
-                runs.push((folder, config));
+                runs.push(Run { folder, source, settings, config });
             }
         }
-        Ok(Self { runs })
+        Ok(Self { runs, slurm: file.slurm })
     }
 
     /// Gives each run its folder, unless one that is there has other settings.
     pub fn lay_out(&self, algorithms: &'static [Algorithm]) -> Result<()> {
-        for (folder, config) in self.runs.iter().filter(|(folder, _)| folder.is_run()) {
+        for Run { folder, config, .. } in self.runs.iter().filter(|run| run.folder.is_run()) {
             config.check_continues(&Config::open(&folder.config(), &[], algorithms)?).or_else(|change| {
                 bail!("{} has other settings: {change}; choose another --out", folder.path().display())
             })?;
         }
-        self.runs
-            .iter()
-            .filter(|(folder, _)| !folder.is_run())
-            .try_for_each(|(folder, config)| folder.create(config))
+        self.runs.iter().filter(|run| !run.folder.is_run()).try_for_each(|run| run.folder.create(&run.config))
     }
 
     pub fn folders(&self) -> Vec<Folder> {
-        self.runs.iter().map(|(folder, _)| folder.clone()).collect()
+        self.runs.iter().map(|run| run.folder.clone()).collect()
     }
 }
 

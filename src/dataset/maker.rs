@@ -59,13 +59,15 @@ impl<'a> Maker<'a> {
             shards: Vec::new(),
             steps: 0,
         };
+        // Another part may begin at the same time, and its plan comes before its other files.
+        let taken = maker.files().find(|path| is_ours(&name_of(path)));
         if existing == Existing::Replace {
             maker.remove(|name| is_ours(name) || name.starts_with(files::ASIDE_PREFIX))?;
         } else if maker.has_plan_in(metadata::FILE, |metadata| &metadata[metadata::OURS])? {
             return Ok(None);
         } else if maker.has_plan_in(PLAN_FILE, |plan| plan)? {
             return Ok(Some(maker));
-        } else if let Some(taken) = maker.files().find(|path| is_ours(&name_of(path))) {
+        } else if let Some(taken) = taken {
             bail!("{} exists; choose another folder or add --force", taken.display());
         }
         std::fs::create_dir_all(&maker.data)
@@ -131,9 +133,27 @@ impl<'a> Maker<'a> {
     pub fn add_shard(
         &mut self,
         traces: impl FnOnce() -> Result<Vec<Trace>>,
-        mut progress: impl FnMut(usize) -> Result<()>,
+        progress: impl FnMut(usize) -> Result<()>,
     ) -> Result<()> {
-        let path = self.data.join(shard_name(self.shards.len()));
+        let (episodes, steps) = self.write_shard(self.shards.len(), self.episodes(), traces, progress)?;
+        self.shards.push(episodes);
+        self.steps += steps;
+        Ok(())
+    }
+
+    pub fn has_shards(&self, count: usize) -> bool {
+        (0..count).all(|index| self.data.join(shard_name(index)).exists())
+    }
+
+    /// Writes any one shard, as [`Self::add_shard`] would, and gives its numbers of episodes and steps.
+    pub fn write_shard(
+        &self,
+        index: usize,
+        first_id: usize,
+        traces: impl FnOnce() -> Result<Vec<Trace>>,
+        mut progress: impl FnMut(usize) -> Result<()>,
+    ) -> Result<(usize, u64)> {
+        let path = self.data.join(shard_name(index));
         let (mut episodes, mut steps) = (0, 0);
         if path.exists() {
             let file = open_hdf5(&path)?;
@@ -147,7 +167,7 @@ impl<'a> Maker<'a> {
                 {
                     let transcript = Transcript::of(self.setup, trace)?;
                     if self.keeps_timeouts || transcript.is_terminated() {
-                        let id = self.episodes() + episodes;
+                        let id = first_id + episodes;
                         let group = create_group(file, &episode_name(id))?;
                         transcript.write(&group, id, self.setup.env.spec())?;
                         (episodes, steps) = (
@@ -160,9 +180,7 @@ impl<'a> Maker<'a> {
                 write_attribute(file, STEPS_ATTRIBUTE, steps)
             })?;
         }
-        self.shards.push(episodes);
-        self.steps += steps;
-        Ok(())
+        Ok((episodes, steps))
     }
 
     /// Minari reads one file. With several shards, it holds a link to each episode.

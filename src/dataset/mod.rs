@@ -85,6 +85,11 @@ impl Dataset {
         path.is_dir() || path.extension().is_some_and(|extension| extension == "hdf5" || extension == "h5")
     }
 
+    /// Whether the making of a dataset of ours has come to its end.
+    pub fn is_finished(folder: &Path) -> bool {
+        folder.join("data").join(metadata::FILE).exists()
+    }
+
     /// Opens Minari's folder, its `data/` or its main file; or feedback-DT's folder, or one of its shards.
     pub fn open(path: &Path) -> Result<Self> {
         path.metadata().with_context(|| format!("cannot read {}", path.display()))?;

@@ -12,7 +12,9 @@ fn record(id: &str, delimiter: &str) -> String {
         let mut episode = Episode::start(setup.env.clone(), seed).unwrap();
         recorder.begin_episode(seed, &[]).unwrap();
         for step in 0..6 {
-            episode.act(rng.below(3)).unwrap();
+            let mut codes = vec![0; setup.env.spec().codes_per_step()];
+            setup.env.spec().actions.draw(&mut rng, &mut codes);
+            episode.play(&codes).unwrap();
             recorder.record_step(&episode).unwrap();
             if step == 3 {
                 episode.undo().unwrap();

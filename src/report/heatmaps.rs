@@ -132,15 +132,15 @@ impl Heatmaps {
         let section = |map: &Heatmap| {
             let margin = map.rows.iter().map(|name| name.chars().count()).max().unwrap_or(0);
             let mut lines = vec![
-                format!("{}, {} runs: {}  {}", map.group, map.runs, map.title, map.example)
+                format!("{}, {} run(s): {}  {}", map.group, map.runs, map.title, map.example)
                     .trim_end()
                     .to_owned(),
             ];
-            for part in 0..map.columns.iter().map(|name| name.split(' ').count()).max().unwrap_or(0) {
-                let names = map
-                    .columns
-                    .iter()
-                    .map(|name| format!(" {:>3.3}", name.split(' ').nth(part).unwrap_or("")));
+            // Cut short instead of wrapped, green and grey would look alike.
+            let headings = Vec::from_iter(map.columns.iter().map(|name| textwrap::wrap(name, 3)));
+            for part in 0..headings.iter().map(Vec::len).max().unwrap_or(0) {
+                let names =
+                    headings.iter().map(|parts| format!(" {:<3}", parts.get(part).map_or("", |part| part)));
                 lines.push(format!("{:margin$}{}", "", String::from_iter(names)));
             }
             for (row, means) in map.mean.iter().enumerate() {
@@ -189,7 +189,7 @@ impl Heatmaps {
         let mut canvas = Canvas::new(width.max(40.0 * LETTER), top);
         for (number, (map, corner)) in corners.iter().enumerate() {
             if number == 0 || corners[number - 1].0.group != map.group {
-                let heading = format!("{} (mean of {} runs)", map.group, map.runs);
+                let heading = format!("{} (mean of {} run(s))", map.group, map.runs);
                 canvas.add(
                     Canvas::words(&heading, (16.0, corner.1 - 42.0), "start").set("font-weight", "bold"),
                 );

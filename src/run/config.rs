@@ -161,6 +161,10 @@ impl Config {
         Ok(Self { common, algorithm, setup, peers: Peers::default(), table })
     }
 
+    pub fn among(self, peers: Peers) -> Self {
+        Self { peers, ..self }
+    }
+
     /// One of the algorithm's sections.
     pub fn section<T: DeserializeOwned>(&self, name: &str) -> Result<T> {
         let section = self.table.get(name).with_context(|| format!("the config has no [{name}]"))?;
@@ -170,7 +174,7 @@ impl Config {
     pub fn threads(&self) -> usize {
         match self.common.threads {
             0 => cores(),
-            chosen => chosen,
+            chosen => chosen.min(allotted().unwrap_or(chosen)),
         }
     }
 
@@ -201,8 +205,16 @@ impl Config {
 /// How many cores this process may use. Slurm does not always confine a job to its allocation.
 pub(crate) fn cores() -> usize {
     let present = std::thread::available_parallelism().map_or(1, usize::from);
-    let allotted = std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|count| count.parse::<usize>().ok());
-    allotted.map_or(present, |allotted| allotted.clamp(1, present))
+    present.min(allotted().unwrap_or(present))
+}
+
+/// Where a job names no number for each task, its tasks share the node's.
+fn allotted() -> Option<usize> {
+    let count = |name: &str| std::env::var(name).ok()?.split('(').next()?.parse::<usize>().ok();
+    let tasks = count("SLURM_STEP_TASKS_PER_NODE").unwrap_or(1).max(1);
+    count("SLURM_CPUS_PER_TASK")
+        .or_else(|| Some(count("SLURM_CPUS_ON_NODE")? / tasks))
+        .map(|count| count.max(1))
 }
 
 pub(crate) fn read_text(path: &Path) -> Result<String> {

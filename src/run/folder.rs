@@ -8,6 +8,7 @@ use super::{Algorithm, ByTrial, Checkpoint, Config, Policy, Split, SplitResult, 
 use crate::env::Env;
 use crate::error::nearest;
 use crate::files::{self, Existing};
+use crate::text;
 
 /// Where runs go unless the user says otherwise.
 pub(crate) const RUNS: &str = "runs";
@@ -105,9 +106,20 @@ impl Folder {
 
     /// The path as a word of a shell command.
     pub fn quoted(&self) -> String {
-        let path = self.0.to_string_lossy();
-        let is_plain = path.chars().all(|c| c.is_alphanumeric() || "/._-+=".contains(c));
-        if is_plain { path.into() } else { format!("'{}'", path.replace('\'', r"'\''")) }
+        text::shell_word(&self.0.to_string_lossy())
+    }
+
+    /// Notes that a Slurm job will take the run up. Its trainer removes the note.
+    pub fn mark_queued(&self, job: &str) -> Result<()> {
+        files::write_whole(&self.queued(), Existing::Replace, |out| Ok(writeln!(out, "{job}")?))
+    }
+
+    pub fn queued_job(&self) -> Option<String> {
+        Some(text::read_file(&self.queued(), 1 << 10).ok()?.trim().into())
+    }
+
+    pub(super) fn queued(&self) -> PathBuf {
+        self.0.join("queued")
     }
 
     pub fn is_run(&self) -> bool {

@@ -118,6 +118,7 @@ impl Job {
             Err(error) => (State::Failed, Some(format!("{error:#}"))),
         };
         let written = status.write(folder);
+        drop(training.claim);
         let outcome = result.and_then(|state| written.map(|()| state)).map_err(|error| format!("{error:#}"));
         control.change(|shared| shared.outcome = Some(outcome));
     }

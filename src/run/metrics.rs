@@ -47,6 +47,25 @@ impl Line<'_> {
     }
 }
 
+impl<'a> Line<'a> {
+    /// A quick way for lines of nothing but simple names and numbers, as nearly all are.
+    fn of_plain(bytes: &'a [u8]) -> Option<Self> {
+        let text = str::from_utf8(bytes).ok().filter(|_| memchr::memchr(b'\\', bytes).is_none())?;
+        let (mut rest, mut numbers) = (text.strip_prefix('{')?, Vec::with_capacity(16));
+        loop {
+            rest = rest.trim_ascii_start().strip_prefix('"')?;
+            let (name, after) = rest.split_at(memchr::memchr(b'"', rest.as_bytes())?);
+            rest = after.strip_prefix("\":")?.trim_ascii_start();
+            let (number, length) = fast_float2::parse_partial::<f64, _>(rest).ok()?;
+            numbers.push((name.into(), number.is_finite().then_some(number)?));
+            match rest.get(length..)? {
+                "}" => return Some(Self(numbers)),
+                more => rest = more.strip_prefix(',')?,
+            }
+        }
+    }
+}
+
 impl<'de> Deserialize<'de> for Line<'de> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         #[derive(Deserialize)]
@@ -73,7 +92,7 @@ impl<'de> Deserialize<'de> for Line<'de> {
 
 /// Hands over each whole line, or `None` for a damaged one, until `each` returns false. Returns the
 /// length of the lines taken, which leaves out a torn last line.
-pub(crate) fn read_lines(file: &File, mut each: impl FnMut(Option<Line<'_>>) -> bool) -> io::Result<u64> {
+pub(crate) fn read_lines(file: impl Read, mut each: impl FnMut(Option<Line<'_>>) -> bool) -> io::Result<u64> {
     let mut reader = BufReader::with_capacity(1 << 16, file);
     let (mut taken, mut pending, mut bytes) = (0, 0, Vec::new());
     loop {
@@ -86,7 +105,9 @@ pub(crate) fn read_lines(file: &File, mut each: impl FnMut(Option<Line<'_>>) -> 
             _ => return Ok(taken),
         }
         let text = bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&bytes).trim_ascii();
-        let line = serde_json::from_slice::<Line<'_>>(text).ok().filter(|line| line.get("step").is_some());
+        let line = Line::of_plain(text)
+            .or_else(|| serde_json::from_slice::<Line<'_>>(text).ok())
+            .filter(|line| line.get("step").is_some());
         if !text.is_empty() && !each(line) {
             return Ok(taken);
         }
@@ -145,5 +166,25 @@ impl Log {
     /// Called before a checkpoint is written, so that the log is never behind one.
     pub fn sync(&self) -> Result<()> {
         self.file.sync_data().with_context(|| format!("cannot write {}", self.path.display()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_quick_reader_agrees_with_the_full_one_or_declines() {
+        for text in [r#"{"step":1}"#, r#"{"step": 2, "a:b,é": -1.5e-7, "loss": 0.30000000000000004}"#] {
+            assert_eq!(
+                Line::of_plain(text.as_bytes()).unwrap().0,
+                serde_json::from_str::<Line<'_>>(text).unwrap().0
+            );
+        }
+        for rest in
+            ["1", "1,}", "1}}", "1e}", "1x}", "1 2}", "NaN}", "1e999}", "null}", "\"1\"}", "[1]}", "1,\"a}"]
+        {
+            assert!(Line::of_plain(format!("{{\"step\":{rest}").as_bytes()).is_none(), "{rest}");
+        }
     }
 }

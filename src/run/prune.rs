@@ -6,7 +6,7 @@ use super::status::Status;
 use super::{Checkpoint, Folder, State, Which};
 
 /// How the names of tensors start that only training needs.
-const FOR_TRAINING: [&str; 3] = ["adamw.", "actors.", "training."];
+pub(super) const FOR_TRAINING: [&str; 3] = ["adamw.", "actors.", "training."];
 
 /// Drops those, and any that start with one of `prefixes`. Gives the bytes of the tensors before and after.
 pub(crate) fn prune(

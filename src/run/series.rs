@@ -49,18 +49,40 @@ impl Default for Series {
 
 impl Series {
     /// `at` has a place for each [`Axis`].
+    #[inline]
     pub(super) fn push(&mut self, at: [f64; 3], value: f64) {
         self.last = value;
         let point = Point { at, count: 1, mean: value, low: value, high: value };
+        // Nearly every value of a long run ends here, without a call.
+        match self.points.last_mut() {
+            Some(open) if open.count < self.values_per_point => *open = open.then(point),
+            _ => self.take_in(point),
+        }
+    }
+
+    pub(super) fn append(&mut self, later: &Self) {
+        self.last = later.last;
+        // Both halves get the coarser one's resolution.
+        while self.values_per_point < later.values_per_point {
+            self.thin();
+        }
+        later.points.iter().for_each(|point| self.take_in(*point));
+    }
+
+    fn take_in(&mut self, point: Point) {
         match self.points.last_mut() {
             Some(open) if open.count < self.values_per_point => *open = open.then(point),
             _ => self.points.push(point),
         }
         if self.points.len() > MAX_POINTS {
-            self.points =
-                self.points.chunks(2).filter_map(|pair| pair.iter().copied().reduce(Point::then)).collect();
-            self.values_per_point *= 2;
+            self.thin();
         }
+    }
+
+    fn thin(&mut self) {
+        self.points =
+            self.points.chunks(2).filter_map(|pair| pair.iter().copied().reduce(Point::then)).collect();
+        self.values_per_point *= 2;
     }
 
     pub fn points(&self) -> &[Point] {

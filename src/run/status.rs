@@ -111,7 +111,7 @@ impl Status {
 
     pub fn health(&self) -> Health {
         match self.state {
-            State::Running if self.version == 0 => Health::Queued,
+            State::Running if self.pid == 0 => Health::Queued,
             State::Running if self.is_silent() || self.process_is_alive() == Some(false) => Health::Stale,
             State::Running if self.paused => Health::Paused,
             State::Running => Health::Running,

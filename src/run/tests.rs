@@ -219,7 +219,31 @@ fn a_viewer_counts_damaged_lines_and_knows_a_dead_trainer() {
     std::fs::write(folder.status(), status).unwrap();
     let mut watched = Watched::new(folder).unwrap();
     watched.poll();
-    assert_eq!((watched.step, watched.last("loss"), watched.health), (2, Some(3.0), Health::Queued));
+    assert_eq!((watched.step, watched.last("loss"), watched.health), (2, Some(3.0), Health::Stale));
     let remark = watched.remark().unwrap();
     assert!(remark.contains("process 7 on elsewhere") && remark.contains("1 damaged line"), "{remark}");
+}
+
+#[test]
+fn a_long_log_keeps_every_value_and_its_spikes() {
+    let scratch = tempfile::tempdir().unwrap();
+    let folder = trained(scratch.path(), &[]);
+    let line = |step: u32| match step {
+        7 | 250_001 => format!("{{\"a:b\": 1, \"step\": {step}, \"loss\": -9e1, \"note\": \"x,y\"}}\n"),
+        _ => format!("{{\"step\":{step},\"time\":{step}.5,\"loss\":1.0}}\n"),
+    };
+    std::fs::write(
+        folder.metrics(),
+        (1..=300_000).map(line).collect::<String>() + "{\"step\":1,}\n{\"step\":2:3}\n",
+    )
+    .unwrap();
+    let mut watched = Watched::new(folder).unwrap();
+    watched.poll();
+    let points = watched.series["loss"].points();
+    assert_eq!((watched.step, watched.seconds, watched.last("a:b")), (300_000, 300_000.5, Some(1.0)));
+    assert_eq!(points.iter().filter(|point| point.low == -90.0).count(), 2);
+    assert!(
+        (1000..=2048).contains(&points.len()) && points.is_sorted_by_key(|point| point.on(Axis::Updates))
+    );
+    assert!(watched.remark().unwrap().contains("2 damaged"));
 }

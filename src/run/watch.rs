@@ -1,18 +1,15 @@
 //! Following a run through its folder alone, from this process or any other.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{self, Seek, SeekFrom};
+use std::io;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 
-use super::metrics::{Line, read_lines};
+use super::digest::{Digest, MAX_METRICS};
 use super::status::{Status, now};
 use super::{Folder, Health, Series, config};
 use crate::text::{self, compact, duration};
-
-const MAX_METRICS: usize = 1000;
 
 pub(crate) struct Watched {
     pub folder: Folder,
@@ -44,7 +41,7 @@ impl Watched {
         Ok(Self {
             environment: text(config.get("env").and_then(|env| env.get("id"))),
             algorithm: text(config.get("algorithm")),
-            health: status.health(),
+            health: health(&folder, &status),
             status,
             folder,
             series: BTreeMap::new(),
@@ -66,7 +63,7 @@ impl Watched {
         let metrics =
             self.read_metrics().with_context(|| format!("cannot read {}", self.folder.metrics().display()));
         self.unreadable = status.and(metrics).err().map(|error| format!("{error:#}"));
-        self.health = self.status.health();
+        self.health = health(&self.folder, &self.status);
         self.has_views = self.has_views || self.folder.views().exists();
         if self.health == Health::Finished && self.results.is_empty() {
             self.results = self.read_results().unwrap_or_default();
@@ -94,41 +91,34 @@ impl Watched {
     }
 
     fn read_metrics(&mut self) -> io::Result<()> {
-        let mut file = match File::open(self.folder.metrics()) {
+        let length = match self.folder.metrics().metadata() {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
-            opened => opened?,
+            metadata => metadata?.len(),
         };
-        if file.metadata()?.len() < self.offset {
+        if length < self.offset {
             self.forget();
         }
-        file.seek(SeekFrom::Start(self.offset))?;
-        self.offset += read_lines(&file, |line| {
-            match line {
-                Some(line) => self.add(&line),
-                None => self.damaged_lines += 1,
+        let at = [Some(self.step as f64), self.last("env_steps"), Some(self.seconds)];
+        for digest in Digest::read(&self.folder.metrics(), self.offset..length, at)?
+            .into_iter()
+            .filter(|digest| digest.bytes > 0)
+        {
+            self.offset += digest.bytes;
+            self.damaged_lines += digest.damaged_lines;
+            (self.step, self.seconds) =
+                (digest.at[0].unwrap_or_default() as u64, digest.at[2].unwrap_or_default());
+            for (name, later) in digest.series {
+                if self.series.len() < MAX_METRICS || self.series.contains_key(&name) {
+                    self.series.entry(name).or_default().append(&later);
+                }
             }
-            true
-        })?;
+        }
         Ok(())
     }
 
     fn forget(&mut self) {
         (self.offset, self.damaged_lines, self.step, self.seconds) = (0, 0, 0, 0.0);
         self.series.clear();
-    }
-
-    fn add(&mut self, line: &Line<'_>) {
-        let step = line.get("step").unwrap_or_default();
-        (self.step, self.seconds) = (step as u64, line.get("time").unwrap_or(self.seconds));
-        let at =
-            [step, line.get("env_steps").or_else(|| self.last("env_steps")).unwrap_or(step), self.seconds];
-        for (name, value) in line.scalars() {
-            if let Some(series) = self.series.get_mut(name) {
-                series.push(at, value);
-            } else if self.series.len() < MAX_METRICS {
-                self.series.entry(name.into()).or_default().push(at, value);
-            }
-        }
     }
 
     pub fn last(&self, metric: &str) -> Option<f64> {
@@ -193,5 +183,12 @@ impl Watched {
             None => format!("took {}", duration(self.seconds)),
         });
         parts.join("  ")
+    }
+}
+
+fn health(folder: &Folder, status: &Status) -> Health {
+    match status.health() {
+        Health::Stale | Health::Stopped | Health::Failed if folder.queued().exists() => Health::Queued,
+        health => health,
     }
 }

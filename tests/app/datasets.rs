@@ -232,7 +232,7 @@ fn the_transformer_goes_from_nothing_to_a_table() {
 
 #[test]
 #[ignore = "needs GRIDLAB_REFERENCE_DATA"]
-fn minaris_own_files_are_read() {
+fn minaris_reference_files_are_read() {
     let scratch = Scratch::new();
     let path = std::env::var("GRIDLAB_REFERENCE_DATA").unwrap() + "/minari/babyai/gotolocal/bot-v0";
     let summary = info(&scratch, &path);

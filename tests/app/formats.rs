@@ -4,7 +4,7 @@ use std::process::Command;
 
 use crate::support::{Scratch, in_project};
 
-fn with_fixtures() -> Scratch {
+pub fn with_fixtures() -> Scratch {
     let scratch = Scratch::new();
     assert!(
         Command::new("cp")
@@ -57,4 +57,54 @@ fn a_transformer_run_of_format_1_is_evaluated() {
         results["success"].as_f64().unwrap() > 0.9 && results["mean_length"].as_f64().unwrap() < 4.0,
         "{results}"
     );
+}
+
+#[test]
+fn recordings_of_every_family_verify() {
+    let scratch = with_fixtures();
+    for family in ["minigrid", "flatworld", "stitched", "ada-tiny", "ada-rules"] {
+        assert!(scratch.ok(&format!("verify {family}-v1.txt")).contains("all "), "{family}");
+    }
+}
+
+#[test]
+fn files_that_users_write_keep_their_meaning() {
+    let scratch = with_fixtures();
+    assert_eq!(
+        scratch.json("rollout flatworld-custom --set task=task-v1.toml --seed 2 --actions 0 --json")[1]["reward"],
+        -0.005
+    );
+    assert_eq!(scratch.ok("map templates-v1/config.yaml --seed 1"), scratch.read("templates-v1/seed-1.csv"));
+    assert!(
+        scratch
+            .ok("sweep sweep-v1.toml --dry-run")
+            .ends_with("runs/sweep-v1/remembering,ppo.gamma=0.99,seed=1\n")
+    );
+}
+
+#[test]
+fn a_compositional_run_and_its_demonstrations_open() {
+    let scratch = with_fixtures();
+    assert_eq!(scratch.json("dataset info demonstrations-v1.h5 --json")[0]["episodes"], 36);
+    let views = scratch.ok("report compgen-run-v1 --views");
+    assert!(views.contains("Goal predictions") && views.contains(" en  e   ple low y\n"), "{views}");
+    assert!(
+        scratch.json("eval compgen-run-v1 --episodes 48 --json")[0]["splits"]["ood"]["success"]
+            .as_f64()
+            .unwrap()
+            > 0.8
+    );
+}
+
+#[test]
+fn a_muesli_run_of_format_1_is_evaluated_and_resumed() {
+    let scratch = with_fixtures();
+    assert!(
+        scratch.json("eval muesli-run-v1 --checkpoint latest --episodes 100 --json")[0]["success_by_trial"]
+            [0]
+        .as_f64()
+        .unwrap()
+            > 0.9
+    );
+    assert!(scratch.ok("train muesli-run-v1 --resume").contains("Finished"));
 }

@@ -1,10 +1,17 @@
-//! The real binary, driven from outside: through pipes, and through a pseudo-terminal.
+//! The real binary, driven from outside: through pipes, a pseudo-terminal, sshd, Slurm and mpirun.
 
 mod commands;
 mod datasets;
+mod families;
+mod faults;
 mod formats;
+mod inputs;
 mod pty;
+mod ranks;
 mod recordings;
 mod screens;
+mod slurm;
+mod ssh;
 mod support;
+mod sweeps;
 mod training;

@@ -24,9 +24,13 @@ fn size(cols: u16, rows: u16) -> PtySize {
 impl Pty {
     /// `before` is the start of a shell command, such as variables or a pipe.
     pub fn start(scratch: &Scratch, before: &str, arguments: &str) -> Self {
+        Self::shell(scratch, &format!("{before} exec \"$0\" {arguments}"))
+    }
+
+    pub fn shell(scratch: &Scratch, script: &str) -> Self {
         let pair = native_pty_system().openpty(size(80, 24)).unwrap();
         let mut command = CommandBuilder::new("sh");
-        command.args(["-c", &format!("{before} exec \"$0\" {arguments}"), BINARY]);
+        command.args(["-c", script, BINARY]);
         command.cwd(scratch.path(""));
         command.env("TERM", "xterm-256color");
         command.env("LC_ALL", "C.UTF-8");

@@ -81,7 +81,7 @@ fn standard_input_reads_like_a_file_in_utf16_too() {
 
 #[test]
 #[ignore = "needs GRIDLAB_REFERENCE_DATA"]
-fn recordings_of_gridworlds_jl_split_at_their_own_delimiter() {
+fn reference_recordings_of_gridworlds_jl_split_at_their_own_delimiter() {
     let scratch = Scratch::new();
     let folder = PathBuf::from(std::env::var_os("GRIDLAB_REFERENCE_DATA").unwrap()).join("recordings");
     let files = [

@@ -1,6 +1,6 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
+use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
@@ -23,6 +23,33 @@ pub fn wait_until(what: &str, mut has_happened: impl FnMut() -> bool) {
 pub fn signal(pid: u32, signal: i32) {
     // SAFETY: a system call with plain numbers, aimed at the test's own child.
     assert_eq!(unsafe { libc::kill(pid as i32, signal) }, 0);
+}
+
+pub fn free_port() -> u16 {
+    std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+}
+
+/// A program that is stopped when the test ends.
+pub struct Daemon(Child);
+
+impl Daemon {
+    pub fn start(command: &mut Command) -> Self {
+        Self(command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap())
+    }
+
+    pub fn succeeds(&mut self) -> bool {
+        wait_until("it ends", || self.0.try_wait().unwrap().is_some());
+        self.0.wait().unwrap().success()
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        if self.0.try_wait().is_ok_and(|status| status.is_none()) {
+            signal(self.0.id(), libc::SIGTERM);
+            let _ = self.0.wait();
+        }
+    }
 }
 
 /// An empty working folder. Command lines are split at spaces.
@@ -68,6 +95,13 @@ impl Scratch {
         let output = self.run(line, b"");
         assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
         String::from_utf8(output.stdout).unwrap()
+    }
+
+    /// What a shell command prints when it succeeds, trimmed.
+    pub fn shell(&self, line: &str) -> String {
+        let output = Command::new("sh").args(["-c", line]).current_dir(self.0.path()).output().unwrap();
+        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8_lossy(&output.stdout).trim().into()
     }
 
     pub fn json(&self, line: &str) -> Vec<Value> {

@@ -1,7 +1,7 @@
 //! Pieces that several of the models share.
 
 use anyhow::Result;
-use candle_core::{D, Device, Tensor};
+use candle_core::{Device, Tensor};
 
 use crate::nn::{
     Activation, BatchNorm, BlockShape, Conv2d, ConvShape, Dropout, Embedding, Gru, Init, Linear, Store, join,

@@ -66,6 +66,7 @@ pub(super) fn provide(config: &Config, is_resuming: bool, stage: &mut Stage<'_>)
     let first_seed = SEED_STRIDE * (1 + settings.dataset_seed % 10_000_000);
     let is_open_ended = matches!(source, Source::Ppo(_));
     let recipe = Recipe {
+        part: None,
         source,
         seeds: Seeds::Chosen(familiar(config, first_seed, settings.num_train_seeds)?.into()),
         episodes: if is_open_ended {

@@ -124,7 +124,7 @@ impl Retrieval {
         })
     }
 
-    /// `x` is the agent's encoding of each step. With the bank comes the loss that shapes its summaries.
+    /// `x` is the agent's encoding of each step. With the bank comes the loss that shapes own returnmaries.
     pub fn summarise(&self, x: &Tensor, experience: &Experience) -> Result<(Bank, Tensor)> {
         let (Experience { lengths, actions, rewards, returns }, device) = (experience, x.device());
         let mut reversed: Vec<u32> = Vec::new();
@@ -143,8 +143,9 @@ impl Retrieval {
             - join(&[&column(rewards)?, &column(returns)?])?)?;
         let loss =
             (cross_entropy(&self.action.forward(&before)?, actions, None)? + errors.sqr()?.mean_all()?)?;
+        // Keys and queries both start from the present input, so like states find each other from the first step.
         let bank = Bank {
-            keys: self.key.forward(&before)?,
+            keys: total(&[x, &self.key.forward(&before)?], Activation::None)?,
             values: self.value.forward(&after)?,
             lengths: lengths.clone(),
         };
@@ -170,12 +171,11 @@ impl Retrieval {
         let mut attention = state.clone();
         for step in 0..longest {
             let row = |at: usize| (starts[at / slots] + step).min(starts[at / slots + 1] - 1) as u32;
-            let input = total(
-                &[&select_rows(h, &Vec::from_iter((0..count).map(row)))?, &identities],
-                Activation::None,
-            )?;
-            let proposed = self.slots.step(&input, &state, None)?;
-            let weights = self.weigh(&self.query.forward(&proposed)?.matmul(&keys)?, &search)?;
+            let present = select_rows(h, &Vec::from_iter((0..count).map(row)))?;
+            let proposed =
+                self.slots.step(&total(&[&present, &identities], Activation::None)?, &state, None)?;
+            let queries = total(&[&present, &self.query.forward(&proposed)?], Activation::None)?;
+            let weights = self.weigh(&queries.matmul(&keys)?, &search)?;
             let found = weights.matmul(&search.bank.values)?;
             let (mean, log_deviation) =
                 (self.posterior[0].forward(&found)?, self.posterior[1].forward(&found)?);
@@ -188,8 +188,12 @@ impl Retrieval {
                 None => mean.clone(),
             };
             let merged = total(&[&proposed, &sample], Activation::None)?.reshape(((), slots, width))?;
-            state = (&merged + self.among_slots.forward(&merged, &merged, Mask::default())?)?
-                .reshape((count, width))?;
+            // Without a bound, the two residuals would double the state at every step.
+            state = total(
+                &[&merged, &self.among_slots.forward(&merged, &merged, Mask::default())?],
+                Activation::Tanh,
+            )?
+            .reshape((count, width))?;
             for (place, stretch) in
                 stretches.iter_mut().enumerate().filter(|(_, stretch)| stretch.length == step + 1)
             {

@@ -19,8 +19,10 @@ pub(super) fn section<T: DeserializeOwned>(name: &str, changes: &[&str]) -> T {
 /// Every core, and the variants of the transformer.
 fn cores() -> impl Iterator<Item = (String, Store, Box<dyn Core>, usize)> {
     CORES.iter().map(|(name, _)| format!("core = '{name}'")).chain(VARIANTS.map(String::from)).map(|change| {
-        let (settings, mut store): (Settings, _) =
-            (section("memory", &["width = 8\nheads = 2\nwindow = 4", &change]), Store::new(0, &Device::Cpu));
+        let (settings, mut store): (Settings, _) = (
+            section("memory", &["width = 8\nheads = 2\nwindow = 4\nfeed_forward = 16", &change]),
+            Store::new(0, &Device::Cpu),
+        );
         let core = settings.build(&mut store).unwrap();
         (change, store, core, settings.width)
     })

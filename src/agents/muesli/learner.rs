@@ -47,6 +47,8 @@ impl Learner {
         let (online, target) =
             (Agent::new(config, &settings, env.spec())?, Agent::new(config, &settings, env.spec())?);
         settings.check_size(&env.spec().observations, online.encoders.row_numbers())?;
+        calibrate(&online, env, config.first_training_seed())?;
+        target.store.follow(&online.store, 1.0)?;
         let descent = Descent::new(&online.store, settings.learning.max_grad_norm, AdamWSettings::default())?
             .among(&config.peers);
         let (env, peers) = (env.duplicate(), config.peers.clone());
@@ -221,6 +223,18 @@ impl Learner {
         }
         self.target.store.follow(&self.online.store, own.target_rate)
     }
+}
+
+/// Shows the encoder some random play, which is the same on every rank.
+fn calibrate(agent: &Agent, env: &dyn Env, first_seed: u64) -> Result<()> {
+    let mut rng = Rng::for_purpose(first_seed, "calibration");
+    let play = |seed| {
+        Trajectory::retrace(env, seed, std::iter::repeat_with(|| (rng.below(agent.actions) as u32, 1.0)), 32)
+    };
+    let played: Vec<Trajectory> = (first_seed..first_seed + 64).map(play).collect::<Result<_>>()?;
+    agent.encoders.calibrate(&Vec::from_iter(
+        played.iter().flat_map(|own| (0..own.steps.len()).map(|step| own.observation(step))),
+    ))
 }
 
 fn steps(segments: &[Segment]) -> f32 {

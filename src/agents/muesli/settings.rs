@@ -39,6 +39,7 @@ reward_weight = 1.0
 encoder = "auto"
 fields = "all"
 one_hot = true
+joint = true
 hidden = [128]
 activation = "relu"
 mission_width = 64

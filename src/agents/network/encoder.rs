@@ -6,7 +6,7 @@ use anyhow::Result;
 use candle_core::Tensor;
 
 use super::centred::CentredEncoder;
-use super::flat::{DenseEncoder, SparseEncoder};
+use super::flat::{DenseEncoder, JointEncoder, SparseEncoder};
 use super::mission::{MAX_TILES, MissionEncoder};
 use super::settings::{EncoderKind, Settings};
 use crate::agents::limits::fits_in_memory;
@@ -17,6 +17,11 @@ use crate::nn::{Activation, Store, total};
 pub(super) trait Encoder: Send + Sync {
     /// `[observations, hidden[0]]`, after the activation.
     fn forward(&self, observations: &[Obs<'_>]) -> Result<Tensor>;
+
+    /// Takes note of what is usual, before any training.
+    fn calibrate(&self, _observations: &[Obs<'_>]) -> Result<()> {
+        Ok(())
+    }
 
     /// About the most numbers that it makes of one observation on the way.
     fn row_numbers(&self) -> usize;
@@ -62,6 +67,10 @@ impl Encoders {
         }
     }
 
+    pub fn calibrate(&self, observations: &[Obs<'_>]) -> Result<()> {
+        self.0.iter().try_for_each(|encoder| encoder.calibrate(observations))
+    }
+
     pub fn row_numbers(&self) -> usize {
         self.0.iter().map(|encoder| encoder.row_numbers()).sum()
     }
@@ -83,8 +92,9 @@ impl Encoders {
                 unfit(&format!("a text, and a grid of symbols with up to {MAX_TILES} kinds of cell"))
             })?),
         };
+        let joint = if settings.joint { JointEncoder::make(parts)? } else { None };
         Ok(Self(
-            [special, DenseEncoder::make(parts)?, SparseEncoder::make(parts)?]
+            [special, joint, DenseEncoder::make(parts)?, SparseEncoder::make(parts)?]
                 .into_iter()
                 .flatten()
                 .collect(),

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use candle_core::{Device, Tensor};
+use candle_core::{Device, Tensor, Var};
 
 use super::encoder::{Encoder, Made, Parts};
 use crate::agents::sentences::{WORD_ROWS, word_rows};
 use crate::env::{Obs, ObsField, ObsKind};
-use crate::nn::{Bags, EmbeddingSum, Init, Linear};
+use crate::nn::{Activation, Bags, EmbeddingSum, Init, Linear, total};
 
 /// Adam moves every weight about equally, so a layer with many more numbers than this, such as an
 /// image's, would be thrown too far by each step. Its inputs are scaled down to match.
@@ -26,11 +26,7 @@ pub(super) struct DenseEncoder {
 impl DenseEncoder {
     pub fn make(parts: &mut Parts<'_>) -> Made {
         let settings = parts.settings;
-        let fields = parts.take(|field| match field.kind {
-            ObsKind::Pixels | ObsKind::Floats { .. } => true,
-            ObsKind::Symbols { .. } => !settings.one_hot,
-            ObsKind::Flags | ObsKind::Text => false,
-        });
+        let fields = parts.take(|field| is_dense(field, settings.one_hot));
         let inputs @ 1.. = length(&fields) else { return Ok(None) };
         let (name, width) = (format!("{}.dense", parts.tower), parts.width_for(inputs)?);
         let init = Init::Normal((inputs.min(USUAL_NUMBERS) as f32).sqrt().recip());
@@ -75,6 +71,80 @@ impl Encoder for SparseEncoder {
 
     fn row_numbers(&self) -> usize {
         length(&self.fields)
+    }
+}
+
+/// Both in one layer, with each flag and category less its usual value.
+///
+/// Otherwise the many inputs that never change, such as walls, drown the few that do. Learning to compare a
+/// colour with a remembered one needs the product of two such signals, and then never starts.
+pub(super) struct JointEncoder {
+    sparse: Vec<ObsField>,
+    table: EmbeddingSum,
+    means: Var,
+    dense: Option<(Vec<ObsField>, Linear)>,
+    activation: Activation,
+}
+
+impl JointEncoder {
+    const INIT: Init = Init::Normal(0.3);
+
+    pub fn make(parts: &mut Parts<'_>) -> Made {
+        let (settings, name) = (parts.settings, |part: &str| format!("{}.joint.{part}", parts.tower));
+        let names = ["table", "means", "dense"].map(name);
+        let (dense, sparse) = (parts.take(|field| is_dense(field, settings.one_hot)), parts.take(|_| true));
+        if dense.is_empty() && sparse.is_empty() {
+            return Ok(None);
+        }
+        let (rows, numbers) = (sparse.iter().map(table_rows).sum::<usize>().max(1), length(&dense));
+        let (width, store) = (parts.width_for(rows + numbers)?, &mut *parts.store);
+        let init = Init::Normal((numbers.clamp(8, USUAL_NUMBERS) as f32).sqrt().recip());
+        Ok(Some(Arc::new(Self {
+            sparse,
+            table: EmbeddingSum::new(store, &names[0], rows, width, Activation::None, Self::INIT)?,
+            means: store.add_statistic(&names[1], vec![0.0; rows])?,
+            dense: match numbers {
+                0 => None,
+                _ => Some((
+                    dense,
+                    Linear::without_bias(store, &names[2], [numbers, width], Activation::None, init)?,
+                )),
+            },
+            activation: settings.activation(),
+        })))
+    }
+}
+
+impl Encoder for JointEncoder {
+    fn forward(&self, observations: &[Obs<'_>]) -> Result<Tensor> {
+        let mut terms =
+            vec![self.table.forward_centred(bags(&self.sparse, observations), &self.means.detach())?];
+        if let Some((fields, layer)) = &self.dense {
+            terms.push(layer.forward(&Tensor::from_vec(
+                numbers(fields, observations),
+                (observations.len(), ()),
+                self.means.device(),
+            )?)?);
+        }
+        total(&Vec::from_iter(&terms), self.activation)
+    }
+
+    fn calibrate(&self, observations: &[Obs<'_>]) -> Result<()> {
+        let (bags, mut counts) = (bags(&self.sparse, observations), vec![0.0; self.means.elem_count()]);
+        (0..bags.len()).flat_map(|bag| bags.bag(bag)).for_each(|row| counts[*row as usize] += 1.0_f32);
+        Ok(self.means.set(&(Tensor::new(counts, self.means.device())? / observations.len() as f64)?)?)
+    }
+
+    fn row_numbers(&self) -> usize {
+        length(&self.sparse) + self.dense.as_ref().map_or(0, |(fields, _)| length(fields))
+    }
+}
+
+fn is_dense(field: &ObsField, one_hot: bool) -> bool {
+    match field.kind {
+        ObsKind::Pixels | ObsKind::Floats { .. } => true,
+        ObsKind::Symbols { .. } => !one_hot,
+        ObsKind::Flags | ObsKind::Text => false,
     }
 }
 

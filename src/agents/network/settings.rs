@@ -32,6 +32,9 @@ pub(in crate::agents) struct Settings {
     fields: String,
     /// Whether the flat encoder takes symbols as categories, or as numbers.
     pub(super) one_hot: bool,
+    /// Whether the flat encoder is one layer of centred inputs. Only Muesli has the key.
+    #[serde(default)]
+    pub(super) joint: bool,
     /// The width of each hidden layer. The encoder makes the first.
     pub(super) hidden: Vec<usize>,
     activation: Function,

@@ -1,6 +1,8 @@
 //! Both algorithms, driven as the training loop drives them.
 
 mod learning;
+#[cfg(feature = "mpi")]
+mod ranks;
 mod repeating;
 mod settings;
 
@@ -16,13 +18,15 @@ const SMALL: &str =
     "copies=4 steps=16 minibatch=32 sequence=8 epochs=1 hidden=16,16 memory_width=8 mission_width=8";
 
 /// Every algorithm with every kind of encoder, memory and critic.
-const VARIANTS: [&str; 9] = [
+const VARIANTS: [&str; 11] = [
     "env=doorkeydirected max_steps=11",
     "env=snake shared_critic=false memory=gru activation=tanh",
     "env=MiniGrid-DoorKey-5x5-v0 fields=image one_hot=false shared_critic=false",
     "env=gotolocal observation=rgb_partial tile_size=2 max_steps=11",
     "env=gotolocal max_steps=11",
     "env=gotolocal max_steps=11 memory=gru",
+    "env=multiagentall num_agents=2 actuator_type=dual memory=gru default_reward=-0.1",
+    "env=starter2 actuator_type=boosters_4 default_reward=-0.1",
     "env=gotolocal algorithm=imitate encoder=flat dagger=0",
     "env=gotolocal algorithm=imitate",
     "env=bosslevel algorithm=imitate memory=gru",

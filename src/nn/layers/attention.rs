@@ -62,7 +62,6 @@ impl Attention {
     }
 
     /// `x`, `[batch, queries, width]`, attends to `context`, `[batch, keys, context]`, which may be `x`.
-    #[cfg_attr(not(test), expect(dead_code, reason = "only tests call it"))]
     pub fn forward(&self, x: &Tensor, context: &Tensor, mask: Mask<'_>) -> Result<Tensor> {
         self.output.forward(&self.gather(x, &self.key_value.forward(context)?, mask, &mut Dropout::none())?)
     }

@@ -89,6 +89,13 @@ impl EmbeddingSum {
     pub fn forward(&self, bags: &Bags, leading: &[usize]) -> Result<Tensor> {
         sum_bags(&[&self.table, &self.bias], bags.clone(), leading, self.activation)
     }
+
+    /// As `[bags, width]`, after taking from each input its mean, of which `means` has one for each row.
+    pub fn forward_centred(&self, bags: Bags, means: &Tensor) -> Result<Tensor> {
+        let (bias, count) =
+            ((&self.bias - means.unsqueeze(0)?.matmul(&self.table)?.squeeze(0)?)?, bags.len());
+        sum_bags(&[&self.table, &bias], bags, &[count], self.activation)
+    }
 }
 
 /// The chosen rows of `[.., width]`, counted through all leading dimensions, as `[indices, width]`.

@@ -39,7 +39,6 @@ impl Gru {
 
     /// One step, from `[batch, inputs]` and a state `[batch, width]` to the next state.
     /// Where `resets` is true, the state is taken as zero.
-    #[cfg_attr(not(test), expect(dead_code, reason = "only tests call it"))]
     pub fn step(&self, x: &Tensor, state: &Tensor, resets: Option<&[bool]>) -> Result<Tensor> {
         let &[batch, _] = x.dims() else {
             bail!("a GRU step needs shape [batch, inputs], not {:?}", x.dims())

@@ -120,6 +120,7 @@ pub(super) fn frame(env: &Trials) -> Frame {
         false => tile_cell(seen(env, &gaze, row, column)),
     });
     let mission = match (env.endings.get(env.trial), &env.settings.source) {
+        (Some(ending), _) if env.steps > ending.step => verdict(env, ending),
         (Some(ending), _) => format!("{}; any action goes on", verdict(env, ending)),
         _ if env.settings.shows_goal => env.task.goal.to_string(),
         (_, Source::Tiny { .. }) => "pick up the ball that pays".into(),

@@ -115,7 +115,7 @@ pub(crate) struct Trials {
     /// From 0.
     pub(super) trial: usize,
     pub(super) trial_steps: usize,
-    steps: u64,
+    pub(super) steps: u64,
     /// The trial's latest action and reward.
     pub(super) previous: Option<(usize, f64)>,
     pub(super) endings: ArrayVec<Ending, MAX_TRIALS>,

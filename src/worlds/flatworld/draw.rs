@@ -120,7 +120,7 @@ pub(super) fn frame(rules: &Rules, eyes: &Eyes, world: &World, chosen: usize) ->
                 Placement::Status,
             ),
         );
-        fields.push(Field::new("its_sum", format!("{:.3}", own.total), Placement::Status));
+        fields.push(Field::new("own_return", format!("{:.3}", own.total), Placement::Status));
     }
     fields
         .extend(own.completion.map(|completion| Field::new("ending", completion.name(), Placement::Status)));

@@ -52,6 +52,7 @@ impl TaskFile {
     }
 
     pub fn parse(text: &str) -> Result<Self> {
+        ensure!(!text.trim().is_empty(), "it is empty");
         let mut file: Self = toml::from_str(text).map_err(|error| {
             anyhow!(
                 "line {}: {}",

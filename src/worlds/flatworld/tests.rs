@@ -98,6 +98,7 @@ fn faults_of_a_task_file_are_named() {
         ("\ngird = [3, 3]", "line 2: unknown field `gird`"),
         ("map = '''\n..\n.Q'''", "row 2, column 2 of `map`: no element has the letter `Q`"),
         ("grid = [1000000000, 1]", "a side must be 1 to 1024"),
+        ("\n", "it is empty"),
         ("fov = 110", "from 0 to 2π radians"),
         ("[[place]]\nwhat = 'fod'", "did you mean `food`?"),
         ("[[element]]\nname = 'gold'\nletter = 'G'\ncolor = [1, 2, 3, 4]", "letter of `gold` is taken"),

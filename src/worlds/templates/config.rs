@@ -59,6 +59,7 @@ pub(crate) struct Settings {
     pub(super) rules: Rules,
     pub(super) mirror: bool,
     pub(super) min_floor: usize,
+    pub(super) min_coverage: f64,
     pub n_maps: u64,
     pub output_folder: PathBuf,
 }
@@ -66,14 +67,24 @@ pub(crate) struct Settings {
 fn defaults() -> Value {
     json!({
         "height": 40, "width": 40, "logic": "coverage_ratio", "layout_count": 10, "coverage_ratio": 0.8,
-        "timeout": 20, "rules": "documented", "mirror": false, "min_floor": 16, "n_maps": 10,
+        "timeout": 20, "rules": "documented", "mirror": false, "min_floor": 16, "min_coverage": 0.0, "n_maps": 10,
         "output_folder": "maps",
     })
 }
 
 /// The keys that can be set from outside the file.
-pub(super) const KEYS: [&str; 9] =
-    ["height", "width", "logic", "layout_count", "coverage_ratio", "timeout", "rules", "mirror", "min_floor"];
+pub(super) const KEYS: [&str; 10] = [
+    "height",
+    "width",
+    "logic",
+    "layout_count",
+    "coverage_ratio",
+    "timeout",
+    "rules",
+    "mirror",
+    "min_floor",
+    "min_coverage",
+];
 
 pub(crate) struct Config {
     pub settings: Settings,

@@ -103,8 +103,11 @@ impl Canvas {
 
 impl Config {
     pub fn stitch(&self, rng: &mut Rng) -> Result<(Map, Account)> {
-        for _ in 0..TRIES {
+        for tries in 1..=TRIES {
             let (mut map, account) = self.join_pieces(rng);
+            if account.coverage < self.settings.min_coverage && tries < TRIES {
+                continue;
+            }
             finish(&mut map, self.settings.rules);
             let floor = map.spots.iter().filter(|spot| spot.code.is_floor()).count();
             if self.settings.rules == Rules::Upstream || floor >= self.settings.min_floor {

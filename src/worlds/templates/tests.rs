@@ -247,7 +247,7 @@ fn csv_files(folder: &Path) -> Vec<PathBuf> {
 
 #[test]
 #[ignore = "needs GRIDLAB_REFERENCE_DATA"]
-fn mini_adas_files_load_and_stitch_to_the_expected_figures() {
+fn mini_adas_reference_files_load_and_stitch_to_the_expected_figures() {
     let folder = Path::new(&std::env::var_os("GRIDLAB_REFERENCE_DATA").unwrap()).join("templates");
     let files = csv_files(&folder);
     assert!(files.len() >= 45 && files.iter().all(|file| check(file).0.is_empty()));

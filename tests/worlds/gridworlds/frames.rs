@@ -131,7 +131,7 @@ pub(super) fn reference(path: &str) -> PathBuf {
 
 #[test]
 #[ignore = "needs GRIDLAB_REFERENCE_DATA"]
-fn frames_equal_those_of_the_sample_recordings() {
+fn frames_equal_those_of_the_reference_recordings() {
     let compare = |file: &str, skip: usize, mut game: Game, actions: &[Option<usize>]| {
         let text = std::fs::read_to_string(reference("recordings").join(file)).unwrap();
         let frames: Vec<&str> = text.split("tile_map:\n████████\n").skip(1 + skip).collect();

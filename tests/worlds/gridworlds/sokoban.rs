@@ -189,7 +189,7 @@ fn faults_are_named_by_file_line_and_cause() {
 
 #[test]
 #[ignore = "needs GRIDLAB_REFERENCE_DATA"]
-fn a_boxoban_file_loads_cell_for_cell() {
+fn a_reference_boxoban_file_loads_cell_for_cell() {
     let path = frames::reference("boxoban/000.txt");
     let text = std::fs::read_to_string(&path).unwrap();
     let lines: Vec<&str> = text.lines().collect();

@@ -68,7 +68,7 @@ pub(super) fn dashboard(dashboard: &Dashboard, area: Rect, buffer: &mut Buffer, 
     }
     let trials = ByTrial::logged(|metric| run.last(metric));
     if let Some(trials) = &trials {
-        draw_trials(trials, space.top((trials.policy.len() + 3).min(space.height() / 2)), buffer);
+        draw_trials(trials, space.top((trials.policy.len() + 3).min(space.height() * 3 / 5)), buffer);
     }
     // Beside the trials a small screen has room for the marked chart only.
     if trials.is_some() && space.height() < 2 * MIN_CHART_HEIGHT {

@@ -49,8 +49,8 @@ impl Dashboard {
         let runs: Vec<Watched> = folders.into_iter().map(Watched::new).collect::<Result<_>>()?;
         let has_trials = runs.iter().any(|run| run.environment.starts_with("AdA-"));
         Ok(Self {
+            selected: runs.iter().position(|run| run.health.is_live()).unwrap_or(0),
             runs,
-            selected: 0,
             job: None,
             is_sweep: false,
             follows_parts: true,

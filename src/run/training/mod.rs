@@ -1,26 +1,23 @@
 //! The one training loop: update, log, evaluate, save.
 
+mod evaluation;
+
+use std::fs::{File, TryLockError};
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
-use serde_json::json;
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::checkpoint::Progress;
+use super::follower::check_alike;
 use super::job::Control;
 use super::metrics::{Line, Log};
 use super::status::Status;
-use super::{Algorithm, Checkpoint, Config, Folder, Phase, Played, RandomPolicy, State};
-use super::{ByTrial, Example, Split, Views};
-use super::{SavedRun, SplitResult, Stopwatch, Summary, Trainer, Update, Which, evaluate};
-use crate::env::Episode;
-use crate::files::{self, ASIDE_PREFIX, Existing};
+use super::{
+    Algorithm, Checkpoint, Config, Folder, Phase, State, Stopwatch, Summary, Trainer, Update, Which,
+};
+use crate::error::usage;
+use crate::files::ASIDE_PREFIX;
 use crate::nn;
-use crate::recording::{DEFAULT_DELIMITER, Recorder};
-
-/// Evaluation during training picks the best checkpoint, so it has seeds of its own.
-const FIRST_VALIDATION_SEED: u64 = 1_000_000_000;
-const RECORDED_EPISODES: usize = 4;
-const MAX_RECORDED_STEPS: usize = 200;
 
 /// A run that is ready to take its next step.
 pub(crate) struct Training {
@@ -32,19 +29,23 @@ pub(crate) struct Training {
     log: Log,
     stopwatch: Stopwatch,
     baseline: Option<Summary>,
+    pub(super) claim: Option<File>,
 }
 
 impl Training {
     /// Starts a run in a folder that holds none.
     pub fn begin(config: Config, folder: Folder) -> Result<Self> {
-        let trainer = build_trainer(&config)?;
         let shown = folder.path().display();
         ensure!(
             !folder.is_run(),
             "{shown} already holds a run; add --resume to go on with it, or choose another --out"
         );
-        folder.create(&config)?;
-        Self::take_up(config, folder, trainer, Progress::default(), Status::default())
+        let trainer = build_trainer(&config)?;
+        folder.create(&config).map_err(|error| {
+            if folder.is_run() { anyhow!("another process is still training {shown}") } else { error }
+        })?;
+        let claim = claim(&folder)?;
+        Ok(Self { claim, ..Self::take_up(config, folder, trainer, Progress::default(), Status::default())? })
     }
 
     /// Fails if the algorithm cannot use a config.
@@ -61,7 +62,7 @@ impl Training {
         // Only the phase timings would be lost with a damaged status.
         let earlier = Status::read(&folder).ok().flatten().unwrap_or_default();
         ensure!(!earlier.is_taken(), "process {} on {} is still training {shown}", earlier.pid, earlier.host);
-        let mut trainer = build_trainer(&config)?;
+        let (claim, mut trainer) = (claim(&folder)?, build_trainer(&config)?);
         let path = folder.checkpoint(Which::Latest);
         let mut progress = Progress::default();
         if path.exists() {
@@ -77,7 +78,7 @@ impl Training {
         } else if earlier.step > 1 {
             bail!("cannot resume {shown}: {} is missing", path.display());
         }
-        Self::take_up(config, folder, trainer, progress, earlier)
+        Ok(Self { claim, ..Self::take_up(config, folder, trainer, progress, earlier)? })
     }
 
     fn take_up(
@@ -109,7 +110,8 @@ impl Training {
             ..Status::of_this_process()
         };
         status.clone().write(&folder)?;
-        Ok(Self { folder, status, config, trainer, progress, log, stopwatch, baseline: None })
+        let _ = std::fs::remove_file(folder.queued());
+        Ok(Self { folder, status, config, trainer, progress, log, stopwatch, baseline: None, claim: None })
     }
 
     /// The step that training goes on from.
@@ -119,12 +121,16 @@ impl Training {
 
     /// Trains to the end, or until it is told to stop.
     pub(super) fn run(&mut self, control: &Control) -> Result<State> {
+        let peers = self.config.peers.clone();
+        // The other ranks make the same calls, in `follow`.
+        peers.any(self.progress.step > 0)?;
         let prepared = self.trainer.prepare(&mut |stage| announce(&mut self.status, control, stage));
         if was_stopped(prepared)? {
             return Ok(State::Stopped);
         }
         (self.status.stage, self.status.total_steps) = (None, self.trainer.total_updates());
         control.report(&self.status);
+        check_alike(&peers, self.trainer.as_ref())?;
         let mut saved = (self.progress.step, self.stopwatch.total());
         while self.progress.step < self.status.total_steps {
             if let Some(waited) =
@@ -134,13 +140,13 @@ impl Training {
                 self.status.total_steps = self.progress.step;
                 break;
             }
-            let goes_on = control.wait_while_paused();
+            let goes_on = !peers.any(!control.wait_while_paused())?;
             self.stopwatch.skip();
             if !goes_on {
                 if saved.0 < self.progress.step {
                     self.save(&[Which::Latest])?;
                 }
-                return Ok(State::Stopped);
+                return check_alike(&peers, self.trainer.as_ref()).map(|()| State::Stopped);
             }
             let step = self.progress.step + 1;
             self.status.part = self.trainer.part(step);
@@ -160,6 +166,8 @@ impl Training {
             self.status.phases.clone_from(&self.stopwatch.seconds);
             control.report(&self.status);
         }
+        peers.any(true)?;
+        check_alike(&peers, self.trainer.as_ref())?;
         Ok(if was_stopped(self.conclude(control))? { State::Stopped } else { State::Finished })
     }
 
@@ -175,22 +183,6 @@ impl Training {
             *self.progress.waited.get_or_insert(0) += 1;
         }
         improved
-    }
-
-    /// Evaluates the best checkpoint on the algorithm's splits, if it has any.
-    fn conclude(&mut self, control: &Control) -> Result<()> {
-        let splits = (self.config.algorithm.splits)(&self.config, 0, self.config.common.eval.episodes)?;
-        if splits.is_empty() {
-            return Ok(());
-        }
-        let (run, mut results) =
-            (SavedRun::with_config(self.folder.clone(), Which::Best, self.config.clone())?, Vec::new());
-        for split in splits {
-            announce(&mut self.status, control, format!("evaluating the split {}", split.name))?;
-            results.push(split.play(&run)?);
-        }
-        let results = json!({"step": run.step, "splits": SplitResult::to_json(&results), "table": SplitResult::table(&results)});
-        files::write_whole(&self.folder.results(), Existing::Replace, |out| Ok(writeln!(out, "{results:#}")?))
     }
 
     /// Updates, evaluates if it is time, and logs.
@@ -241,67 +233,6 @@ impl Training {
         Ok(evaluation)
     }
 
-    /// With the summary come further figures to log.
-    fn evaluate(&mut self, step: u64) -> Result<(Summary, Vec<(String, f64)>)> {
-        let (env, episodes) = (self.config.setup.env.as_ref(), self.config.common.eval.episodes);
-        let seeds = self.trainer.validation_seeds(FIRST_VALIDATION_SEED, episodes)?;
-        let episodes = seeds.len() as u64;
-        if self.baseline.is_none() {
-            self.baseline = Some(Summary::of(env, &mut RandomPolicy, seeds.clone())?);
-        }
-        // Each evaluation shows other episodes, but the same ones however often the run is resumed.
-        let first_shown = step.wrapping_mul(RECORDED_EPISODES as u64)
-            % episodes.saturating_sub(RECORDED_EPISODES as u64).max(1);
-        let (mut summary, mut shown) = (Summary::default(), Vec::new());
-        evaluate(env, self.trainer.policy()?.as_mut(), seeds.clone(), |played| {
-            summary.add(&played);
-            if summary.episodes > first_shown && shown.len() < RECORDED_EPISODES {
-                shown.push(played);
-            }
-            true
-        })?;
-        if self.config.common.eval.record {
-            let name = format!("step-{step:06}.txt");
-            self.record(&name, &shown)?;
-            self.status.recording = Some(name);
-        }
-        self.write_views(step)?;
-        let mut measured = self.trainer.measure(step)?;
-        measured.extend(
-            ByTrial::measure(env, &summary, || self.trainer.policy(), seeds)?
-                .iter()
-                .flat_map(ByTrial::metrics),
-        );
-        Ok((summary, measured))
-    }
-
-    /// Each split's first validation level, so that runs can be compared.
-    fn write_views(&self, step: u64) -> Result<()> {
-        let (policy, mut examples) = (self.trainer.policy()?, Vec::new());
-        if policy.insights(&Episode::start(self.config.setup.env.clone(), FIRST_VALIDATION_SEED)?)?.is_empty()
-        {
-            return Ok(());
-        }
-        for Split { name, parts } in (self.config.algorithm.splits)(&self.config, FIRST_VALIDATION_SEED, 1)? {
-            let episode = Episode::start(parts[0].0.env.clone(), parts[0].1[0])?;
-            examples.extend(Example::of(name, policy.as_ref(), &episode)?);
-        }
-        Views::new(step, examples).write(&self.folder)
-    }
-
-    fn record(&self, name: &str, episodes: &[Played]) -> Result<()> {
-        files::write_whole(&self.folder.recordings().join(name), Existing::Replace, |out| {
-            let mut recorder = Recorder::new(out, name, &self.config.setup, DEFAULT_DELIMITER)?;
-            let most_codes = MAX_RECORDED_STEPS * self.config.setup.env.spec().codes_per_step();
-            for Played { seed, actions, .. } in episodes {
-                if recorder.frames() < MAX_RECORDED_STEPS as u64 {
-                    recorder.begin_episode(*seed, &actions[..actions.len().min(most_codes)])?;
-                }
-            }
-            Ok(())
-        })
-    }
-
     /// The best goes first: if we are killed between the two, the resumed run writes it again.
     fn save(&mut self, checkpoints: &[Which]) -> Result<()> {
         self.log.sync()?;
@@ -332,7 +263,24 @@ fn was_stopped(result: Result<()>) -> Result<bool> {
     result.map(|()| false).or_else(|error| if error.is::<Stopped>() { Ok(true) } else { Err(error) })
 }
 
-fn build_trainer(config: &Config) -> Result<Box<dyn Trainer>> {
+/// Keeps out a second trainer that starts in the same instant. Where files cannot be locked, the status does that.
+fn claim(folder: &Folder) -> Result<Option<File>> {
+    let Ok(file) = File::open(folder.config()) else { return Ok(None) };
+    ensure!(
+        !matches!(file.try_lock(), Err(TryLockError::WouldBlock)),
+        "another process is still training {}",
+        folder.path().display()
+    );
+    Ok(Some(file))
+}
+
+pub(super) fn build_trainer(config: &Config) -> Result<Box<dyn Trainer>> {
+    if config.peers.count() > 1 && !config.algorithm.is_distributed {
+        return Err(usage!(
+            "`{}` trains on one rank only; `ppo` and `muesli` use several",
+            config.algorithm.name
+        ));
+    }
     nn::set_threads(config.threads())?;
     (config.algorithm.trainer)(config, config.setup.env.as_ref())
 }
