@@ -112,6 +112,11 @@ pub(crate) fn line_at(text: &str, offset: usize) -> usize {
     text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1
 }
 
+/// A fault in a TOML text, after its line.
+pub(crate) fn toml_fault(text: &str, error: &toml::de::Error) -> String {
+    format!("line {}: {}", line_at(text, error.span().map_or(0, |span| span.start)), error.message().trim())
+}
+
 /// A number in about three digits: `0.0312`, `27.5`, `1.2M`.
 pub(crate) fn compact(number: f64) -> String {
     let (scaled, suffix) = match number.abs() {

@@ -1,6 +1,6 @@
 //! The episodes under way in training: copies of the environment, whose agents each have a row and the network's memory.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use candle_core::{Device, Tensor};
 use serde::{Deserialize, Serialize};
 
@@ -182,12 +182,10 @@ impl Actors {
 
     /// Plays each saved episode again, up to where it was.
     pub fn load(&mut self, checkpoint: &Checkpoint) -> Result<()> {
-        let tensor =
-            |name| checkpoint.tensors.get(name).with_context(|| format!("tensor `{name}` is missing"));
         let saved = Vec::<Saved>::deserialize(&checkpoint.state["actors"])?;
         let (actions, memory) = (
-            tensor(ACTIONS_NAME)?.to_dtype(candle_core::DType::I64)?.to_vec1::<i64>()?,
-            tensor(MEMORY_NAME)?.to_vec1()?,
+            checkpoint.tensor(ACTIONS_NAME)?.to_dtype(candle_core::DType::I64)?.to_vec1::<i64>()?,
+            checkpoint.tensor(MEMORY_NAME)?.to_vec1()?,
         );
         ensure!(
             saved.len() == self.episodes.len() && memory.len() == self.memory.len(),

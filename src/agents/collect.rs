@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::ppo::{Apprenticeship, learn_and_tell};
 use crate::dataset::{Maker, Trace};
 use crate::env::{Episode, Rng};
-use crate::error::usage;
+use crate::error::{joined, usage};
 use crate::files::Existing;
 use crate::run::{Player, Policy, RandomPolicy, SavedRun, bot_policy, play_to_the_end};
 use crate::worlds::Setup;
@@ -192,10 +192,7 @@ impl Recipe {
         std::thread::scope(|scope| {
             let shares = waves.chunks(waves.len().div_ceil(threads));
             let workers: Vec<_> = shares.map(|share| scope.spawn(move || play_waves(share))).collect();
-            let joined = workers
-                .into_iter()
-                .map(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-            Ok(joined.collect::<Result<Vec<_>>>()?.concat())
+            Ok(workers.into_iter().map(joined).collect::<Result<Vec<_>>>()?.concat())
         })
     }
 

@@ -5,8 +5,7 @@ use serde_json::json;
 
 use super::network::{Critic, Network};
 use crate::env::{Env, ObsBuffer, ObsField, ObsKind, Spec};
-use crate::error::usage;
-use crate::nn::{self, Store};
+use crate::nn::Store;
 use crate::run::{Checkpoint, Choice, Config, Player, Policy};
 
 pub(super) struct Model {
@@ -19,7 +18,7 @@ pub(super) struct Model {
 impl Model {
     pub fn new(config: &Config, env: &dyn Env, critic: Critic) -> Result<Self> {
         let spec = env.spec();
-        let device = nn::device(&config.common.device).map_err(|error| usage!("{error:#}"))?;
+        let device = config.device()?;
         let mut store = Store::new(config.common.seed, &device);
         let network = Network::new(&mut store, &config.section("network")?, spec, critic)?;
         Ok(Self { store, network, spaces: describe(spec), greedy: config.common.eval.greedy })

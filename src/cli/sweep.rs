@@ -52,6 +52,11 @@ fn health(folder: &Folder) -> Health {
     Watched::new(folder.clone()).map_or(Health::Queued, |run| run.health)
 }
 
+fn needs_training(folder: &Folder) -> bool {
+    let health = health(folder);
+    health != Health::Finished && !health.is_live()
+}
+
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let parent =
         args.out.clone().unwrap_or_else(|| Path::new(RUNS).join(args.file.file_stem().unwrap_or_default()));
@@ -60,14 +65,12 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
         return submit(args, &sweep, &parent, out);
     }
     let all = sweep.folders();
-    let to_do = Vec::from_iter(
-        all.iter().filter(|run| health(run) != Health::Finished && !health(run).is_live()).cloned(),
-    );
     if args.dry_run {
         return all
             .iter()
             .try_for_each(|run| out.line(&format!("{:8}  {}", health(run).name(), run.path().display())));
     }
+    let to_do = Vec::from_iter(all.iter().filter(|run| needs_training(run)).cloned());
     sweep.lay_out(ALGORITHMS)?;
     signals::catch()?;
     let threads = args.threads.unwrap_or(1) as usize;
@@ -93,7 +96,8 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
             running.join().map_err(|_| anyhow!("the sweep panicked"))?.and(ending.map(drop))
         })?;
     }
-    let count = |wanted: Health| all.iter().filter(|run| health(run) == wanted).count();
+    let healths = Vec::from_iter(all.iter().map(health));
+    let count = |wanted: Health| healths.iter().filter(|health| **health == wanted).count();
     let (finished, parent) = (count(Health::Finished), Folder::at(parent).quoted());
     let was_stopped = pool.is_stopping.into_inner() || signals::stop_request().is_some();
     let broken =
@@ -124,10 +128,7 @@ fn submit(args: &Args, sweep: &Sweep, parent: &Path, out: &mut Output) -> Result
     let has_submitted = sweep.runs.iter().any(|run| run.folder.queued_job().is_some());
     let queue = if has_submitted { slurm::tasks_in_queue()? } else { Vec::new() };
     let needs_job = |run: &&Run| {
-        let health = health(&run.folder);
-        health != Health::Finished
-            && !health.is_live()
-            && run.folder.queued_job().is_none_or(|job| !queue.contains(&job))
+        needs_training(&run.folder) && run.folder.queued_job().is_none_or(|job| !queue.contains(&job))
     };
     let (runs, shown) = (Vec::from_iter(sweep.runs.iter().filter(needs_job)), Folder::at(parent).quoted());
     if runs.is_empty() {

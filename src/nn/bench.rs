@@ -82,11 +82,6 @@ impl Trainer {
     }
 }
 
-/// PyTorch's default.
-fn init(inputs: usize) -> Init {
-    Init::Uniform((inputs as f32).sqrt().recip())
-}
-
 fn linear(
     store: &mut Store,
     name: &str,
@@ -94,7 +89,7 @@ fn linear(
     outputs: usize,
     activation: Activation,
 ) -> Result<Linear> {
-    Linear::new(store, name, inputs, outputs, activation, init(inputs))
+    Linear::new(store, name, inputs, outputs, activation, Init::for_inputs(inputs))
 }
 
 fn mlp(store: &mut Store) -> Result<Network> {
@@ -108,8 +103,8 @@ fn mlp(store: &mut Store) -> Result<Network> {
 
 fn conv(store: &mut Store) -> Result<Network> {
     let shape = ConvShape { inputs: 64, outputs: 64, kernel: 3, padding: 1 };
-    let first = Conv2d::new(store, "first", shape, Activation::Relu, init(9 * 64))?;
-    let second = Conv2d::new(store, "second", shape, Activation::Relu, init(9 * 64))?;
+    let first = Conv2d::new(store, "first", shape, Activation::Relu, Init::for_inputs(9 * 64))?;
+    let second = Conv2d::new(store, "second", shape, Activation::Relu, Init::for_inputs(9 * 64))?;
     let head = linear(store, "head", 7 * 7 * 64, CLASSES, Activation::None)?;
     Ok(Box::new(move |x| head.forward(&second.forward(&first.forward(x)?)?.flatten_from(1)?)))
 }

@@ -32,7 +32,7 @@ pub(crate) use layers::conv::{Conv2d, ConvShape};
 pub(crate) use layers::dense::{Linear, Mlp};
 pub(crate) use layers::dropout::Dropout;
 pub(crate) use layers::elementwise::{join, one_hot, relu, total, unit};
-pub(crate) use layers::embedding::{Bags, Embedding, EmbeddingSum, select_rows, sum_rows};
+pub(crate) use layers::embedding::{Bags, Embedding, EmbeddingSum, select_rows, sinusoids, sum_rows};
 pub(crate) use layers::film::Film;
 pub(crate) use layers::gru::Gru;
 pub(crate) use layers::norm::LayerNorm;

@@ -60,6 +60,10 @@ struct Metadata {
 }
 
 impl Checkpoint {
+    pub fn tensor(&self, name: &str) -> Result<&Tensor> {
+        self.tensors.get(name).with_context(|| format!("tensor `{name}` is missing"))
+    }
+
     /// Keeps tensors that only training needs, under a name of their own.
     pub fn stow(&mut self, name: &str, tensors: HashMap<String, Tensor>) {
         self.tensors

@@ -161,6 +161,10 @@ impl Config {
         Ok(Self { common, algorithm, setup, peers: Peers::default(), table })
     }
 
+    pub fn device(&self) -> Result<candle_core::Device> {
+        crate::nn::device(&self.common.device).map_err(|error| usage!("{error:#}"))
+    }
+
     pub fn among(self, peers: Peers) -> Self {
         Self { peers, ..self }
     }
@@ -222,8 +226,7 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
 }
 
 pub(crate) fn located(name: &str, text: &str, error: &toml::de::Error) -> anyhow::Error {
-    let line = text::line_at(text, error.span().map_or(0, |span| span.start));
-    anyhow!("{name}, line {line}: {}", error.message().trim())
+    anyhow!("{name}, {}", text::toml_fault(text, error))
 }
 
 pub(crate) fn parse_table(name: &str, text: &str) -> Result<Table> {

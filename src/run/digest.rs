@@ -7,6 +7,7 @@ use std::path::Path;
 
 use super::metrics::{Line, read_lines};
 use super::{Series, cores};
+use crate::error::joined;
 
 pub(super) const MAX_METRICS: usize = 1000;
 const MIN_PIECE_BYTES: u64 = 4 << 20;
@@ -54,10 +55,7 @@ impl Digest {
         std::thread::scope(|scope| {
             let later =
                 Vec::from_iter(bounds.windows(2).skip(1).map(|piece| scope.spawn(move || read(piece))));
-            let later = later
-                .into_iter()
-                .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-            std::iter::once(read(&bounds)).chain(later).collect()
+            std::iter::once(read(&bounds)).chain(later.into_iter().map(joined)).collect()
         })
     }
 

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::{Folder, Policy};
+use super::{Folder, Policy, Split};
 use crate::env::Episode;
 use crate::files::{self, Existing};
 use crate::frame::{Panel, Placement};
@@ -55,6 +55,16 @@ impl Example {
         let (mission, insights) =
             (banner.map(|field| field.value).unwrap_or_default(), policy.insights(episode)?);
         Ok((!insights.is_empty()).then(|| Self { name: name.into(), mission, insights }))
+    }
+
+    /// The start of each split's first level.
+    pub fn of_splits(splits: &[Split], policy: &dyn Policy) -> Result<Vec<Self>> {
+        let mut examples = Vec::new();
+        for Split { name, parts } in splits {
+            let (setup, seeds) = &parts[0];
+            examples.extend(Self::of(name, policy, &Episode::start(setup.env.clone(), seeds[0])?)?);
+        }
+        Ok(examples)
     }
 }
 

@@ -184,8 +184,9 @@ impl Trainer for Compgen {
             self.load_detector().context("cannot use `detector.load`")?;
         }
         let data = Data::provide(&self.settings.data, self.config.threads(), stage)?;
+        let checksum = data.checksum();
         ensure!(
-            *self.checksum.get_or_insert(data.checksum()) == data.checksum(),
+            *self.checksum.get_or_insert(checksum) == checksum,
             "the data have changed since the checkpoint"
         );
         self.data = Some(data);

@@ -15,8 +15,7 @@ use super::settings::{PolicyKind, Settings};
 use crate::agents::network::Prediction;
 use crate::dataset::compgen::Demonstration;
 use crate::env::{Episode, GaveUp};
-use crate::error::usage;
-use crate::nn::{self, Store, inference, select_rows};
+use crate::nn::{Store, inference, select_rows};
 use crate::run::{Choice, Config, Insight, Player, Policy, Scores};
 use crate::worlds::compgen::{self, CELLS, GoToFull, SIDE, Scene, WORDS, action_towards};
 
@@ -40,7 +39,7 @@ pub(super) struct Model {
 
 impl Model {
     pub fn new(config: &Config, settings: &Settings, with_masker: bool) -> Result<Self> {
-        let device = nn::device(&config.common.device).map_err(|error| usage!("{error:#}"))?;
+        let device = config.device()?;
         let mut stores = [(); 4].map(|()| Store::new(config.common.seed, &device));
         let [mask, detector, scalars, policy] = &mut stores;
         Ok(Self {

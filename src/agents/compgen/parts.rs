@@ -1,7 +1,7 @@
 //! Pieces that several of the models share.
 
 use anyhow::Result;
-use candle_core::{Device, Tensor};
+use candle_core::Tensor;
 
 use crate::nn::{
     Activation, BatchNorm, BlockShape, Conv2d, ConvShape, Dropout, Embedding, Gru, Init, Linear, Store, join,
@@ -45,18 +45,6 @@ pub(super) fn block_shape(width: usize, hidden: usize) -> BlockShape {
 pub(super) fn tokens(goals: impl Iterator<Item = Goal>) -> Vec<u32> {
     let known: Vec<[u32; 5]> = Goal::all().map(Goal::tokens).collect();
     goals.flat_map(|goal| known[goal.index()]).collect()
-}
-
-/// `[positions, width]`, with all sines before all cosines or else by turns.
-pub(super) fn sinusoids(positions: usize, width: usize, by_turns: bool, device: &Device) -> Result<Tensor> {
-    let value = |at: usize| {
-        let (column, half) = (at % width, width / 2);
-        let (pair, is_cosine) =
-            if by_turns { (column / 2, column % 2 == 1) } else { (column % half, column >= half) };
-        let angle = (at / width) as f32 * 10_000_f32.powf(-(pair as f32) / half as f32);
-        if is_cosine { angle.cos() } else { angle.sin() }
-    };
-    Ok(Tensor::from_iter((0..positions * width).map(value), device)?.reshape((positions, width))?)
 }
 
 #[derive(Clone, Copy)]

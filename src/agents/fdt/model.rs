@@ -7,12 +7,11 @@ use anyhow::Result;
 use candle_core::Tensor;
 
 use super::settings::Settings;
-use super::states::{StateEncoder, by_fan_in};
+use super::states::StateEncoder;
 use crate::agents::limits::fits_in_memory;
 use crate::agents::sentences::SentenceEncoder;
 use crate::env::{Env, Rng};
-use crate::error::usage;
-use crate::nn::{self, Activation, Bags, BlockShape, Dropout, Embedding, EmbeddingSum, Init, LayerNorm};
+use crate::nn::{Activation, Bags, BlockShape, Dropout, Embedding, EmbeddingSum, Init, LayerNorm};
 use crate::nn::{Linear, Mask, Store, TransformerBlock, select_rows};
 use crate::run::Config;
 
@@ -58,7 +57,7 @@ impl Model {
     /// An input that is switched off has no token and no variables.
     pub(super) fn new(config: &Config, env: &dyn Env) -> Result<Self> {
         let (settings, seed) = (Settings::read(config)?, config.common.seed);
-        let device = nn::device(&config.common.device).map_err(|error| usage!("{error:#}"))?;
+        let device = config.device()?;
         let (mut store, width, small) = (Store::new(seed, &device), settings.width, Init::Normal(DEVIATION));
         let (actions, plain) = (env.spec().actions.count()?, Activation::None);
         let text = config.section("text")?;
@@ -91,7 +90,7 @@ impl Model {
                 .map(|layer| TransformerBlock::new(&mut store, &format!("block.{layer}"), shape))
                 .collect::<Result<_>>()?,
             output_norm: LayerNorm::new(&mut store, "output_norm", width)?,
-            head: Linear::new(&mut store, "head", read, actions, plain, by_fan_in(read))?,
+            head: Linear::new(&mut store, "head", read, actions, plain, Init::for_inputs(read))?,
             store,
             settings,
             actions,

@@ -143,11 +143,7 @@ impl Actor {
         let logits = self.model.logits(&states, &windows, &mut Dropout::none())?;
         let prediction = Prediction::of_logits(&select_rows(&logits, &ends.collect::<Vec<_>>())?)?;
         let choose = |(row, player): (usize, &mut Player)| {
-            Ok(vec![if self.greedy {
-                prediction.likeliest(row)
-            } else {
-                prediction.sample(row, &mut player.rng)
-            }])
+            Ok(vec![prediction.choose(row, (!self.greedy).then_some(&mut player.rng))])
         };
         Ok(players.iter_mut().enumerate().map(choose).collect())
     }

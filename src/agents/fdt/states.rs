@@ -24,11 +24,6 @@ enum Form {
     Conv(Vec<f32>, Vec<Conv2d>, Linear),
 }
 
-/// PyTorch's default.
-pub(super) fn by_fan_in(inputs: usize) -> Init {
-    Init::Uniform((inputs as f32).sqrt().recip())
-}
-
 impl StateEncoder {
     pub(super) fn new(
         store: &mut Store,
@@ -64,8 +59,10 @@ impl StateEncoder {
         let (mut sides, mut inputs, mut convolutions, mut image_numbers) =
             ([height, breadth], channels, Vec::new(), 0);
         for (index, &(kernel, outputs)) in layers.iter().enumerate() {
-            let (shape, init) =
-                (ConvShape { inputs, outputs, kernel, padding: 0 }, by_fan_in(kernel * kernel * inputs));
+            let (shape, init) = (
+                ConvShape { inputs, outputs, kernel, padding: 0 },
+                Init::for_inputs(kernel * kernel * inputs),
+            );
             convolutions.push(Conv2d::new(store, &format!("state.{index}"), shape, Activation::Relu, init)?);
             image_numbers += sides[0] * sides[1] * outputs;
             let pool = if index == 0 && layers.len() > 1 { 2 } else { 1 };
@@ -75,7 +72,8 @@ impl StateEncoder {
             return Err(usage!("an image of {height}×{breadth} is too small for the convolutions"));
         };
         fits_in_memory("the state encoder", features, 16 * width, "lower `env.tile_size` or `fdt.width`")?;
-        let last = Linear::new(store, "state.last", features, width, Activation::Tanh, by_fan_in(features))?;
+        let last =
+            Linear::new(store, "state.last", features, width, Activation::Tanh, Init::for_inputs(features))?;
         let (form, device) = (Form::Conv(largest, convolutions, last), store.device().clone());
         Ok(Self { image: image.clone(), form, device, image_numbers })
     }

@@ -124,7 +124,7 @@ impl Retrieval {
         })
     }
 
-    /// `x` is the agent's encoding of each step. With the bank comes the loss that shapes own returnmaries.
+    /// `x` is the agent's encoding of each step. With the bank comes the loss that shapes its summaries.
     pub fn summarise(&self, x: &Tensor, experience: &Experience) -> Result<(Bank, Tensor)> {
         let (Experience { lengths, actions, rewards, returns }, device) = (experience, x.device());
         let mut reversed: Vec<u32> = Vec::new();

@@ -6,20 +6,15 @@ use candle_core::Tensor;
 use super::knn::Memorizing;
 use super::{Core, Settings, Stretch};
 use crate::error::usage;
-use crate::nn::{Activation, Init, LayerNorm, Linear, Mlp, Store, Timeline, join, relu, total};
+use crate::nn::{Activation, Init, LayerNorm, Linear, Mlp, Store, Timeline, join, relu, sinusoids, total};
 
 pub(super) fn build(store: &mut Store, settings: &Settings) -> Result<Box<dyn Core>> {
     let &Settings { width, window, heads, layers, .. } = settings;
     if !width.is_multiple_of(heads) {
         return Err(usage!("`memory.heads` ({heads}) must divide `memory.width` ({width})"));
     }
-    let sinusoid = |at: usize| {
-        let angle = (at / width) as f32 * 10_000_f32.powf(-((at % width / 2 * 2) as f32) / width as f32);
-        if (at % width).is_multiple_of(2) { angle.sin() } else { angle.cos() }
-    };
     Ok(Box::new(Xl {
-        sinusoids: Tensor::from_iter((0..window * width).map(sinusoid), store.device())?
-            .reshape((window, width))?,
+        sinusoids: sinusoids(window, width, true, store.device())?,
         layers: (0..layers).map(|layer| Layer::new(store, layer, settings)).collect::<Result<_>>()?,
         settings: settings.clone(),
     }))

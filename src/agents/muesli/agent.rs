@@ -1,6 +1,6 @@
 //! The network: an encoder, a memory with its add-ons, the heads, and the learned model.
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use candle_core::{Device, Tensor, Var};
 
 use super::scalars::ATOMS;
@@ -38,7 +38,7 @@ impl Agent {
         let (ActionSpace::Discrete(names), 1) = (&spec.actions, spec.agents) else {
             return Err(usage!("`muesli` needs one agent with discrete actions; `ppo` learns the others"));
         };
-        let device = nn::device(&config.common.device).map_err(|error| usage!("{error:#}"))?;
+        let device = config.device()?;
         let (mut store, width, actions) =
             (Store::new(config.common.seed, &device), settings.memory.width, names.len());
         let (core, network) =
@@ -165,15 +165,7 @@ impl Agent {
         self.store.import(&checkpoint.tensors)?;
         self.bank = None;
         if let Some(is_narrow) = checkpoint.state["is_narrow"].as_bool() {
-            let tensor = |name: &str| {
-                Ok::<_, anyhow::Error>(
-                    checkpoint
-                        .tensors
-                        .get(name)
-                        .with_context(|| format!("tensor `{name}` is missing"))?
-                        .to_device(self.store.device())?,
-                )
-            };
+            let tensor = |name| anyhow::Ok(checkpoint.tensor(name)?.to_device(self.store.device())?);
             let [keys, values, lengths] = BANK_NAMES.map(tensor);
             let lengths = lengths?.to_vec1::<u32>()?.into_iter().map(|length| length as usize).collect();
             self.bank = Some((Bank { keys: keys?, values: values?, lengths }, is_narrow));

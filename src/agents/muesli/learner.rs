@@ -7,7 +7,7 @@ use candle_core::Tensor;
 
 use super::agent::Agent;
 use super::loss::Loss;
-use super::replay::{self, Replay, Segment};
+use super::replay::{self, Replay, Segment, step_count};
 use super::settings::Settings;
 use super::targets::{Normaliser, Targets};
 use super::teacher::Teacher;
@@ -90,6 +90,10 @@ impl Learner {
         (update - 1) as f64 / self.settings.learning.updates as f64
     }
 
+    fn is_narrow(&self, update: u64) -> bool {
+        self.done(update) >= BROAD_SHARE
+    }
+
     /// Learns from every fresh segment once, beside segments of the replay.
     pub fn learn(
         &mut self,
@@ -117,7 +121,7 @@ impl Learner {
         self.replay.extend(fresh.iter().cloned(), own.replay_steps);
         let bank = self.replay.draw_bank(self.settings.retrieval, &[], rng);
         let bank = inference(|| replay::summarise(&self.online, &bank, own.gamma))?;
-        self.online.bank = bank.map(|(bank, _)| (bank, self.done(update) >= BROAD_SHARE));
+        self.online.bank = bank.map(|(bank, _)| (bank, self.is_narrow(update)));
         Ok(())
     }
 
@@ -126,7 +130,7 @@ impl Learner {
             let bank = replay::summarise(&self.target, bank, self.settings.learning.gamma)?;
             let search = bank.as_ref().map(|(bank, _)| Search {
                 bank,
-                is_narrow: self.done(update) >= BROAD_SHARE,
+                is_narrow: self.is_narrow(update),
                 noise: None,
             });
             Targets::estimate(
@@ -160,7 +164,7 @@ impl Learner {
         }
         let bank = self.replay.draw_bank(self.settings.retrieval, segments, rng);
         let mut targets = self.targets(update, segments, &bank)?;
-        let mut sums = [targets.errors().map(|error| error * error).sum(), steps(segments)];
+        let mut sums = [targets.errors().map(|error| error * error).sum(), step_count(segments)];
         self.peers.sum(&mut sums)?;
         let scale = self.normaliser.update((sums[0] / sums[1]).into(), own.variance_decay);
         targets.improve(scale, own.clip);
@@ -170,7 +174,7 @@ impl Learner {
             let bank = replay::summarise(&self.online, &bank, own.gamma)?;
             let search = bank.as_ref().map(|(bank, _)| Search {
                 bank,
-                is_narrow: self.done(update) >= BROAD_SHARE,
+                is_narrow: self.is_narrow(update),
                 noise: Some(&mut *rng),
             });
             let (h, divergence) = replay::read(&self.online, segments, search)?;
@@ -216,7 +220,7 @@ impl Learner {
             }
             _ => {
                 let rate = own.learning_rate * ramp(update, self.network_updates(), own.warm_up, own.anneal);
-                let grads = self.descent.joint_gradients(&loss, steps(segments))?;
+                let grads = self.descent.joint_gradients(&loss, step_count(segments))?;
                 means
                     .add([("grad_norm", self.descent.follow(&grads, rate)?.into()), ("learning_rate", rate)]);
             }
@@ -235,8 +239,4 @@ fn calibrate(agent: &Agent, env: &dyn Env, first_seed: u64) -> Result<()> {
     agent.encoders.calibrate(&Vec::from_iter(
         played.iter().flat_map(|own| (0..own.steps.len()).map(|step| own.observation(step))),
     ))
-}
-
-fn steps(segments: &[Segment]) -> f32 {
-    segments.iter().map(|segment| segment.steps().len()).sum::<usize>() as f32
 }

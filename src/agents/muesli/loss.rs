@@ -4,7 +4,7 @@ use anyhow::Result;
 use candle_core::Tensor;
 
 use super::agent::Agent;
-use super::replay::Segment;
+use super::replay::{Segment, step_count};
 use super::scalars::spread;
 use super::settings::Learning;
 use super::targets::Targets;
@@ -53,7 +53,7 @@ impl Loss<'_> {
             })
         });
         let places: Vec<Place<'_>> = places.collect();
-        let share = (self.segments.iter().map(|segment| segment.steps().len()).sum::<usize>() as f32).recip();
+        let share = step_count(self.segments).recip();
         let (mut z, unroll) = (h.clone(), settings.unroll as f32);
         let mut terms = [vec![self.policy(h, &places, share, means)?], Vec::new(), Vec::new(), Vec::new()];
         for n in 0..=settings.unroll {

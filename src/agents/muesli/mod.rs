@@ -30,6 +30,7 @@ use super::descent::Means;
 use super::memory::{self, State, stretches};
 use super::network::Prediction;
 use crate::env::{Env, ObsBuffer, Rng};
+use crate::error::joined;
 use crate::run::{
     self, Algorithm, Checkpoint, Choice, Config, Part, Phase, Player, Policy, Stopwatch, Trainer, Update,
 };
@@ -104,10 +105,6 @@ impl Arena for Actors {
         self.seeds_used += self.ranks;
         self.first_seed + self.seeds_used - self.ranks
     }
-}
-
-fn joined<T>(thread: std::thread::ScopedJoinHandle<'_, T>) -> T {
-    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 impl Muesli {
@@ -284,11 +281,7 @@ impl<A: Borrow<Agent>> Policy for Playing<A> {
         let prediction = Prediction::of_logits(&logits)?;
         let choose = |(row, (player, state)): (usize, (&mut Player, State))| {
             self.states[player.slot] = state;
-            Ok(vec![if self.greedy {
-                prediction.likeliest(row)
-            } else {
-                prediction.sample(row, &mut player.rng)
-            }])
+            Ok(vec![prediction.choose(row, (!self.greedy).then_some(&mut player.rng))])
         };
         Ok(players.iter_mut().zip(states).enumerate().map(choose).collect())
     }

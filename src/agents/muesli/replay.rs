@@ -48,6 +48,10 @@ impl Segment {
     }
 }
 
+pub(super) fn step_count(segments: &[Segment]) -> f32 {
+    segments.iter().map(|segment| segment.steps().len()).sum::<usize>() as f32
+}
+
 /// An agent's state at each row of the segments. It first reads what came before them, without gradients.
 pub(super) fn read(
     agent: &Agent,

@@ -43,11 +43,16 @@ impl Prediction {
         &self.log_probs[row * self.actions..][..self.actions]
     }
 
+    /// Drawn, or without a generator the likeliest.
+    pub fn choose(&self, row: usize, rng: Option<&mut Rng>) -> usize {
+        choose(self.log_probs(row), rng)
+    }
+
     pub fn likeliest(&self, row: usize) -> usize {
-        choose(self.log_probs(row), None)
+        self.choose(row, None)
     }
 
     pub fn sample(&self, row: usize, rng: &mut Rng) -> usize {
-        choose(self.log_probs(row), Some(rng))
+        self.choose(row, Some(rng))
     }
 }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use anyhow::{Result, ensure};
 
 use crate::env::{Actions, Env, Outcome};
+use crate::error::joined;
 use crate::worlds::compgen::{GoToFull, Goal, action_towards};
 
 /// Far from the seeds of `gridlab eval` and of validation.
@@ -51,10 +52,7 @@ impl Search {
                 let offsets = (0..threads).map(|thread| part(thread)..part(thread + 1));
                 let workers: Vec<_> =
                     offsets.map(|offsets| scope.spawn(move || self.solve(offsets, wanted))).collect();
-                let joined = workers.into_iter().map(|worker| worker.join());
-                joined
-                    .map(|part| part.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-                    .collect::<Result<Vec<_>>>()
+                workers.into_iter().map(joined).collect::<Result<Vec<_>>>()
             })?;
             barren += 1;
             for solution in parts.into_iter().flatten() {

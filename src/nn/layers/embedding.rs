@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use anyhow::{Result, bail, ensure};
-use candle_core::Tensor;
+use candle_core::{Device, Tensor};
 
 use super::last_dim;
 use crate::nn::cpu::tasks::Output::{Each, Sum};
@@ -101,6 +101,18 @@ impl EmbeddingSum {
 /// The chosen rows of `[.., width]`, counted through all leading dimensions, as `[indices, width]`.
 pub(crate) fn select_rows(x: &Tensor, indices: &[u32]) -> Result<Tensor> {
     sum_bags(&[x], Bags::fixed(indices.to_vec(), 1)?, &[indices.len()], Activation::None)
+}
+
+/// Fixed vectors for positions, as `[positions, width]`, with all sines before all cosines or else by turns.
+pub(crate) fn sinusoids(positions: usize, width: usize, by_turns: bool, device: &Device) -> Result<Tensor> {
+    let value = |at: usize| {
+        let (column, half) = (at % width, width / 2);
+        let (pair, is_cosine) =
+            if by_turns { (column / 2, column % 2 == 1) } else { (column % half, column >= half) };
+        let angle = (at / width) as f32 * 10_000_f32.powf(-((2 * pair) as f32) / width as f32);
+        if is_cosine { angle.cos() } else { angle.sin() }
+    };
+    Ok(Tensor::from_iter((0..positions * width).map(value), device)?.reshape((positions, width))?)
 }
 
 /// The sum of each bag's rows, as `[bags, width]`.

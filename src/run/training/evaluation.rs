@@ -9,7 +9,7 @@ use crate::files::{self, Existing};
 use crate::recording::{DEFAULT_DELIMITER, Recorder};
 use crate::run::job::Control;
 use crate::run::{
-    ByTrial, Example, Played, RandomPolicy, SavedRun, Split, SplitResult, Summary, Views, Which, evaluate,
+    ByTrial, Example, Played, RandomPolicy, SavedRun, SplitResult, Summary, Views, Which, evaluate,
 };
 
 /// Evaluation during training picks the best checkpoint, so it has seeds of its own.
@@ -17,15 +17,26 @@ const FIRST_VALIDATION_SEED: u64 = 1_000_000_000;
 const RECORDED_EPISODES: usize = 4;
 const MAX_RECORDED_STEPS: usize = 200;
 
+/// What is the same at every evaluation. Finding the seeds can take a search.
+pub(super) struct Validation {
+    seeds: Vec<u64>,
+    pub random: Summary,
+}
+
 impl Training {
     /// With the summary come further figures to log.
     pub(super) fn evaluate(&mut self, step: u64) -> Result<(Summary, Vec<(String, f64)>)> {
-        let (env, episodes) = (self.config.setup.env.as_ref(), self.config.common.eval.episodes);
-        let seeds = self.trainer.validation_seeds(FIRST_VALIDATION_SEED, episodes)?;
+        let env = self.config.setup.env.as_ref();
+        let seeds = match &self.validation {
+            Some(known) => known.seeds.clone(),
+            None => {
+                let seeds =
+                    self.trainer.validation_seeds(FIRST_VALIDATION_SEED, self.config.common.eval.episodes)?;
+                let random = Summary::of(env, &mut RandomPolicy, seeds.clone())?;
+                self.validation.insert(Validation { seeds, random }).seeds.clone()
+            }
+        };
         let episodes = seeds.len() as u64;
-        if self.baseline.is_none() {
-            self.baseline = Some(Summary::of(env, &mut RandomPolicy, seeds.clone())?);
-        }
         // Each evaluation shows other episodes, but the same ones however often the run is resumed.
         let first_shown = step.wrapping_mul(RECORDED_EPISODES as u64)
             % episodes.saturating_sub(RECORDED_EPISODES as u64).max(1);
@@ -54,16 +65,13 @@ impl Training {
 
     /// Each split's first validation level, so that runs can be compared.
     fn write_views(&self, step: u64) -> Result<()> {
-        let (policy, mut examples) = (self.trainer.policy()?, Vec::new());
+        let policy = self.trainer.policy()?;
         if policy.insights(&Episode::start(self.config.setup.env.clone(), FIRST_VALIDATION_SEED)?)?.is_empty()
         {
             return Ok(());
         }
-        for Split { name, parts } in (self.config.algorithm.splits)(&self.config, FIRST_VALIDATION_SEED, 1)? {
-            let episode = Episode::start(parts[0].0.env.clone(), parts[0].1[0])?;
-            examples.extend(Example::of(name, policy.as_ref(), &episode)?);
-        }
-        Views::new(step, examples).write(&self.folder)
+        let splits = (self.config.algorithm.splits)(&self.config, FIRST_VALIDATION_SEED, 1)?;
+        Views::new(step, Example::of_splits(&splits, policy.as_ref())?).write(&self.folder)
     }
 
     fn record(&self, name: &str, episodes: &[Played]) -> Result<()> {

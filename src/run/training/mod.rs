@@ -7,6 +7,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
+use self::evaluation::Validation;
 use super::checkpoint::Progress;
 use super::follower::check_alike;
 use super::job::Control;
@@ -28,7 +29,7 @@ pub(crate) struct Training {
     progress: Progress,
     log: Log,
     stopwatch: Stopwatch,
-    baseline: Option<Summary>,
+    validation: Option<Validation>,
     pub(super) claim: Option<File>,
 }
 
@@ -111,7 +112,7 @@ impl Training {
         };
         status.clone().write(&folder)?;
         let _ = std::fs::remove_file(folder.queued());
-        Ok(Self { folder, status, config, trainer, progress, log, stopwatch, baseline: None, claim: None })
+        Ok(Self { folder, status, config, trainer, progress, log, stopwatch, validation: None, claim: None })
     }
 
     /// The step that training goes on from.
@@ -211,9 +212,9 @@ impl Training {
             Line(first.into_iter().chain(metrics).map(|(name, value)| (name.into(), value)).collect());
         for (prefix, summary) in evaluation
             .as_ref()
-            .zip(self.baseline.as_ref())
+            .zip(self.validation.as_ref())
             .into_iter()
-            .flat_map(|(ours, random)| [("eval", ours), ("random", random)])
+            .flat_map(|(ours, validation)| [("eval", ours), ("random", &validation.random)])
         {
             let means = [
                 ("success", summary.success()),

@@ -137,14 +137,8 @@ impl Eval {
             &self.run.config.setup.env,
             self.played(self.selected).context("no episode has come in yet")?.seed,
         );
-        let (policy, mut examples) = (self.run.policy(env.as_ref())?, Vec::new());
-        for split in self.run.splits(seed, 1)? {
-            examples.extend(Example::of(
-                split.name,
-                policy.as_ref(),
-                &Episode::start(env.clone(), split.parts[0].1[0])?,
-            )?);
-        }
+        let policy = self.run.policy(env.as_ref())?;
+        let mut examples = Example::of_splits(&self.run.splits(seed, 1)?, policy.as_ref())?;
         examples.extend(Example::of(
             &format!("seed {seed}"),
             policy.as_ref(),

@@ -4,9 +4,9 @@ use std::io::Write;
 
 use super::task::Item;
 use super::trials::{Ending, MAX_TRIALS, Settings, Source, Trials};
-use crate::env::{ActionSpace, Layout, ObsKind, ObsMut, ObsSpace, Spec};
+use crate::env::{Layout, ObsKind, ObsMut, ObsSpace, Spec};
 use crate::frame::{Field, Frame, Panel, Placement};
-use crate::worlds::minigrid::{self, Action, Dir, Gaze, Sight, Tile, agent_cell, pos, tile_cell};
+use crate::worlds::minigrid::{self, Dir, Gaze, Sight, Tile, agent_cell, pos, tile_cell};
 
 const MISSION_LENGTH: usize = 48;
 /// Trials left are counted in units of this many, however many the episode has.
@@ -43,13 +43,7 @@ pub(super) fn spec(settings: &Settings) -> Spec {
         }
     }
     tiles.push(Tile::WALL);
-    let names: Vec<&str> = actions.iter().map(|action| Action::NAMES[*action as usize]).collect();
-    let spec = Spec::new(ActionSpace::discrete(&names), space);
-    let spec = actions
-        .iter()
-        .enumerate()
-        .fold(spec, |spec, (place, action)| spec.with_key(minigrid::KEYS[*action as usize], place));
-    minigrid::with_legend(spec, &tiles)
+    minigrid::with_legend(minigrid::spec_of(actions, space), &tiles)
 }
 
 fn gaze(env: &Trials) -> Gaze {

@@ -12,10 +12,10 @@ pub(crate) use self::bot::action_towards;
 pub(crate) use self::scene::{ATTRIBUTES, CELLS, COLOURS, Goal, SIDE, Scene, TYPES, WORDS};
 use super::Entry;
 use super::minigrid::{
-    Action, Dir, Hue, KEYS, Kind, Level, Maze, MissionText, Orders, Rooms, StepBudget, Task, Tile, Verdict,
-    World, map_frame, pos, with_legend,
+    Action, Dir, Hue, Kind, Level, Maze, MissionText, Orders, Rooms, StepBudget, Task, Tile, Verdict, World,
+    map_frame, pos, spec_of, with_legend,
 };
-use crate::env::{ActionSpace, Actions, Bot, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Spec};
+use crate::env::{Actions, Bot, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Spec};
 use crate::frame::Frame;
 
 pub(crate) const ID: &str = "Compgen-GoToLocalFull-v0";
@@ -75,8 +75,7 @@ impl GoToFull {
             .with("direction", ObsKind::Symbols { counts: vec![4] }, &[])
             .with("mission", ObsKind::Text, &[LONGEST_MISSION.len()])
             .with("target_mask", ObsKind::Flags, &[SIDE, SIDE]);
-        let spec = Spec::new(ActionSpace::discrete(&Action::NAMES), observations);
-        let spec = KEYS.into_iter().enumerate().fold(spec, |spec, (action, key)| spec.with_key(key, action));
+        let spec = spec_of(&Action::ALL, observations);
         let tiles: Vec<Tile> = Goal::all().map(Goal::tile).chain([Tile::WALL]).collect();
         Self {
             world: World::new(level.blank.clone()),

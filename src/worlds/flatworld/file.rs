@@ -53,13 +53,7 @@ impl TaskFile {
 
     pub fn parse(text: &str) -> Result<Self> {
         ensure!(!text.trim().is_empty(), "it is empty");
-        let mut file: Self = toml::from_str(text).map_err(|error| {
-            anyhow!(
-                "line {}: {}",
-                text::line_at(text, error.span().map_or(0, |span| span.start)),
-                error.message().trim()
-            )
-        })?;
+        let mut file: Self = toml::from_str(text).map_err(|error| anyhow!(text::toml_fault(text, &error)))?;
         ensure!(file.version.is_none_or(|version| version == FORMAT_VERSION), "it is from a newer gridlab");
         let rows = Vec::from_iter(
             file.map

@@ -13,7 +13,7 @@ use super::world::{Action, World};
 use crate::env::{ActionSpace, Actions, Bot, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Spec};
 use crate::frame::Frame;
 
-pub(crate) const KEYS: [char; 7] = ['a', 'd', 'w', 'p', 'l', ' ', '\n'];
+const KEYS: [char; 7] = ['a', 'd', 'w', 'p', 'l', ' ', '\n'];
 /// How many levels are sampled to learn what the legend needs.
 const LEGEND_SEEDS: u64 = 64;
 
@@ -54,10 +54,7 @@ impl<T: Task> GridEnv<T> {
             .with("image", kind, &shape)
             .with("direction", ObsKind::Symbols { counts: vec![4] }, &[])
             .with("mission", ObsKind::Text, &[mission.padded().len()]);
-        let mut spec = Spec::new(ActionSpace::discrete(&Action::NAMES[..level.actions]), observations);
-        for (action, key) in KEYS.into_iter().enumerate().take(level.actions) {
-            spec = spec.with_key(key, action);
-        }
+        let spec = spec_of(&Action::ALL[..level.actions], observations);
         let mut tiles = Vec::new();
         for seed in 0..LEGEND_SEEDS {
             level.generate(seed, &mut world, &mut mission)?;
@@ -89,6 +86,16 @@ impl<T: Task> GridEnv<T> {
     pub(super) fn orders(&self) -> Orders {
         self.task.orders(&self.world)
     }
+}
+
+/// These actions, in this order, with their usual names and keys.
+pub(crate) fn spec_of(actions: &[Action], observations: ObsSpace) -> Spec {
+    let names = Vec::from_iter(actions.iter().map(|action| Action::NAMES[*action as usize]));
+    let spec = Spec::new(ActionSpace::discrete(&names), observations);
+    actions
+        .iter()
+        .enumerate()
+        .fold(spec, |spec, (place, action)| spec.with_key(KEYS[*action as usize], place))
 }
 
 /// `None` for `auto`.

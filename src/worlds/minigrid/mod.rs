@@ -23,7 +23,7 @@ mod world;
 
 pub(crate) use bot::{Job, Name, Orders};
 pub(crate) use draw::{agent as agent_cell, cell as tile_cell, map_frame, panel_of_symbols, with_legend};
-pub(crate) use env::{GridEnv, KEYS, read_max_steps};
+pub(crate) use env::{GridEnv, read_max_steps, spec_of};
 pub(crate) use grid::pos;
 pub use grid::{Dir, Pos};
 pub(crate) use level::{Level, MissionText, Rejected, StepBudget, Task, Verdict};

@@ -11,7 +11,7 @@ use super::object::CHANNELS;
 use super::objects::{Enemy, Plain};
 use super::world::Content;
 use super::{Colour, Dir, Pos, World, sheet, stitch};
-use crate::env::{ActionSpace, Actions, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Rng, Spec};
+use crate::env::{Actions, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Rng, Spec};
 use crate::frame::{Cell, Field, Frame, Panel, Placement};
 use crate::worlds::minigrid::{self, Action, Gaze, Kind, Sight, Tile, agent_cell, tile_cell};
 
@@ -64,12 +64,7 @@ impl Stitched {
             )
             .with("direction", ObsKind::Symbols { counts: vec![4] }, &[])
             .with("mission", ObsKind::Text, &[MISSION.len()]);
-        let spec = Spec::new(ActionSpace::discrete(&Action::NAMES), observations);
-        let spec = minigrid::KEYS
-            .into_iter()
-            .enumerate()
-            .fold(spec, |spec, (action, key)| spec.with_key(key, action));
-        let mut spec = spec
+        let mut spec = minigrid::spec_of(&Action::ALL, observations)
             .with_legend(agent_cell(Dir::East, Tile::EMPTY), "you")
             .with_legend(tile_cell(Tile::WALL), "wall");
         let world = World::new(Pos::default(), 1, Rng::new(0));

@@ -5,14 +5,13 @@ use candle_core::Tensor;
 
 use super::{Imitator, scenes_of};
 use crate::agents::compgen::parts::{
-    ACTIONS, BothWays, CellTable, Channel, HEADS, Mode, NormedConv, TABLE, goal_rows, linear, sinusoids,
-    tokens,
+    ACTIONS, BothWays, CellTable, Channel, HEADS, Mode, NormedConv, TABLE, goal_rows, linear, tokens,
 };
 use crate::agents::compgen::settings::PolicySettings;
 use crate::dataset::compgen::Demonstration;
 use crate::nn::{
     Activation, Attention, Embedding, Film, Gru, Init, LayerNorm, Linear, Mask, Mlp, NormedAttention, Store,
-    max_pool, max_pool_2x2, relu, select_rows, total,
+    max_pool, max_pool_2x2, relu, select_rows, sinusoids, total,
 };
 use crate::worlds::compgen::{CELLS, SIDE, WORDS};
 

@@ -4,14 +4,13 @@ use anyhow::Result;
 use candle_core::Tensor;
 
 use super::{Imitator, scenes_of};
-use crate::agents::compgen::parts::{
-    ACTIONS, CellTable, Channel, Mode, TABLE, block_shape, linear, sinusoids, tokens,
-};
+use crate::agents::compgen::parts::{ACTIONS, CellTable, Channel, Mode, TABLE, block_shape, linear, tokens};
 use crate::agents::compgen::settings::PolicySettings;
 use crate::dataset::compgen::Demonstration;
 use crate::error::usage;
 use crate::nn::{
     Activation, Dropout, Embedding, Init, Linear, Mask, Mlp, PostNormStack, Store, join, select_rows,
+    sinusoids,
 };
 use crate::worlds::compgen::{CELLS, SIDE, Scene, WORDS};
 
