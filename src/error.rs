@@ -42,8 +42,3 @@ pub(crate) fn suggestion<'a>(typed: &str, candidates: impl IntoIterator<Item = &
         None => format!("choose from {}", candidates.join(", ")),
     }
 }
-
-/// What a thread gave. If it panicked, so does this one.
-pub(crate) fn joined<T>(thread: std::thread::ScopedJoinHandle<'_, T>) -> T {
-    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-}

@@ -1,11 +1,14 @@
-//! Creating files without destroying one or leaving half of one.
+//! Reading files within a limit, and creating them without destroying one or leaving half of one.
 
 use std::fs::{File, OpenOptions};
-use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use tempfile::NamedTempFile;
+
+use crate::shutdown::{self, Cleanup};
+use crate::{memory, sources};
 
 /// What to do when a file of the same name is there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,6 +19,26 @@ pub enum Existing {
 
 /// The start of the name of a file that is still being written.
 pub(crate) const ASIDE_PREFIX: &str = ".partial-";
+
+/// Reads a binary file of at most `limit` bytes.
+pub(crate) fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let bytes = read_within(path, limit).with_context(|| format!("cannot read {}", path.display()))?;
+    sources::note_bytes(path, &bytes);
+    Ok(bytes)
+}
+
+pub(crate) fn read_within(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let file = File::open(path)?;
+    let length = file.metadata()?.len();
+    let too_large = || format!("it is larger than the limit of {} MiB", limit >> 20);
+    ensure!(length <= limit, too_large());
+    // Whoever reads it also decodes it.
+    memory::is_available("reading it", 2 * length as usize, "use a smaller file")?;
+    let mut bytes = Vec::with_capacity(length as usize);
+    file.take(limit + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= limit, too_large());
+    Ok(bytes)
+}
 
 /// Opens a file to be written as things happen.
 pub(crate) fn create(path: &Path, existing: Existing) -> Result<File> {
@@ -48,10 +71,13 @@ pub(crate) fn write_aside(
 ) -> Result<()> {
     check_free(path, existing)?;
     let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    shutdown::halt_if_ending();
     let aside = tempfile::Builder::new()
         .prefix(ASIDE_PREFIX)
         .make_in(folder, |aside| OpenOptions::new().write(true).create_new(true).open(aside))
         .map_err(|error| cannot_write(path, error))?;
+    let unfinished = aside.path().to_owned();
+    let _cleanup = Cleanup::new(move |_| _ = std::fs::remove_file(unfinished));
     let filled = write(&aside).and_then(|()| Ok(aside.as_file().sync_data()?));
     // HDF5 does not say why a write failed, so one more write asks the system.
     let filled = filled.map_err(|error| {
@@ -60,11 +86,21 @@ pub(crate) fn write_aside(
         probe.map_or_else(Into::into, |()| error)
     });
     filled.with_context(|| format!("cannot write {}", path.display()))?;
+    shutdown::halt_if_ending();
     let renamed = match existing {
         Existing::Refuse => aside.persist_noclobber(path),
         Existing::Replace => aside.persist(path),
     };
     renamed.map(drop).map_err(|failure| cannot_write(path, failure.error))
+}
+
+/// Clears what a killed writer was writing aside. Only the folder's present writer may call this.
+pub(crate) fn remove_half_written(folder: &Path) {
+    for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
+        if entry.file_name().to_string_lossy().starts_with(ASIDE_PREFIX) {
+            let _ = std::fs::remove_file(entry.path());
+        }
+    }
 }
 
 pub(crate) fn check_free(path: &Path, existing: Existing) -> Result<()> {

@@ -1,7 +1,10 @@
+use gridlab::cli::OrFail;
+use mimalloc::MiMalloc;
+
 /// Training frees and allocates the same large tensors at every step, and the system allocator
 /// would map their pages anew each time.
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: OrFail<MiMalloc> = OrFail(MiMalloc);
 
 fn main() -> std::process::ExitCode {
     // Candle adds large tensors on a pool of its own, which spins on every core whatever `--threads`

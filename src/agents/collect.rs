@@ -9,9 +9,10 @@ use serde_json::{Value, json};
 use super::ppo::{Apprenticeship, learn_and_tell};
 use crate::dataset::{Maker, Trace};
 use crate::env::{Episode, Rng};
-use crate::error::{joined, usage};
+use crate::error::usage;
 use crate::files::Existing;
 use crate::run::{Player, Policy, RandomPolicy, SavedRun, bot_policy, play_to_the_end};
+use crate::threads::joined;
 use crate::worlds::Setup;
 
 /// A network's rounding depends on its batch, so this must not depend on the number of threads.

@@ -7,9 +7,6 @@ use anyhow::Result;
 
 use crate::error::usage;
 
-/// The most memory for any one of a rollout, a first layer with its optimiser, and a minibatch.
-const MAX_BYTES: usize = 2 << 30;
-
 pub(super) fn within<T: PartialOrd + Display>(key: &str, value: T, range: RangeInclusive<T>) -> Result<()> {
     if range.contains(&value) {
         return Ok(());
@@ -23,9 +20,5 @@ pub(super) fn not_negative<T: PartialOrd + Display + Default>(key: &str, value: 
 
 /// Fails if `count` things of `bytes` each are too much. `advice` says which settings to lower.
 pub(super) fn fits_in_memory(what: &str, count: usize, bytes: usize, advice: &str) -> Result<()> {
-    let total = count.saturating_mul(bytes);
-    if total <= MAX_BYTES {
-        return Ok(());
-    }
-    Err(usage!("{what} would take {} MiB, and the limit is {}; {advice}", total >> 20, MAX_BYTES >> 20))
+    crate::memory::fits(what, count.saturating_mul(bytes), advice)
 }

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, anyhow};
 use clap::ValueEnum;
 use serde_json::json;
 
-use super::options::{Settings, count};
+use super::options::{Settings, count, whole};
 use super::output::Output;
 use crate::env::{ActionSpace, Batch, Env, Rng};
 use crate::nn::bench::{Model, ms_per_step};
@@ -33,7 +33,7 @@ pub(super) struct Args {
     #[arg(long, default_value_t = 10_000_000, value_parser = count::<1_000_000_000_000_000>)]
     steps: u64,
     /// Decides the levels and the actions
-    #[arg(long, default_value_t = 0)]
+    #[arg(long, default_value_t = 0, value_parser = whole::<u64>)]
     seed: u64,
     /// Print the results as one object
     #[arg(long)]

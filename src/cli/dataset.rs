@@ -1,16 +1,17 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
-use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
 
-use super::options::{Environment, Force, count, saved_run, threads};
-use super::output::{self, Output};
+use super::options::{Environment, Force, count, saved_run, threads, whole};
+use super::output::Output;
 use crate::agents::{Apprenticeship, Recipe, Seeds, Source};
+use crate::console;
 use crate::dataset::compgen::{self, Search};
 use crate::dataset::{Dataset, Trace};
 use crate::env::Episode;
 use crate::error::usage;
+use crate::progress::Progress;
 use crate::recording::{self, Recording};
 use crate::signals;
 use crate::worlds::Setup;
@@ -50,7 +51,7 @@ pub(super) struct Make {
     #[arg(long, default_value_t = 1000, value_parser = count::<MAX_EPISODES>)]
     episodes: u64,
     /// Episode k uses this seed plus k
-    #[arg(long, default_value_t = 0)]
+    #[arg(long, default_value_t = 0, value_parser = whole::<u64>)]
     seed: u64,
     /// Go round the seeds so many times
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = count::<MAX_EPISODES>)]
@@ -68,13 +69,13 @@ pub(super) struct Make {
     #[arg(long, value_name = "N", value_parser = count::<100_000>, conflicts_with_all = ["no_timeouts", "force"])]
     parts: Option<u64>,
     /// This command's part, from 0 [default: SLURM_ARRAY_TASK_ID]
-    #[arg(long, value_name = "K", requires = "parts")]
+    #[arg(long, value_name = "K", requires = "parts", value_parser = whole::<u64>)]
     part: Option<u64>,
     /// The most steps that `ppo` learns for
     #[arg(long, value_name = "N", default_value_t = 10_000_000, value_parser = count::<1_000_000_000_000>)]
     ppo_steps: u64,
     /// `ppo` stops after so many updates without a gain; 0 for never
-    #[arg(long, value_name = "N", default_value_t = 20)]
+    #[arg(long, value_name = "N", default_value_t = 20, value_parser = whole::<u64>)]
     ppo_patience: u64,
     /// The rise in mean return that counts as a gain
     #[arg(long, value_name = "X", default_value_t = 0.02)]
@@ -98,7 +99,7 @@ pub(super) struct Compgen {
     #[arg(long, value_name = "N", default_value_t = 36, value_parser = count::<36>)]
     goals: u64,
     /// The first seed to try
-    #[arg(long, default_value_t = compgen::FIRST_SEED)]
+    #[arg(long, default_value_t = compgen::FIRST_SEED, value_parser = whole::<u64>)]
     seed: u64,
     /// The data are the same with any number [default: every core]
     #[arg(long, value_parser = count::<1024>)]
@@ -149,11 +150,11 @@ fn make(args: &Make, out: &mut Output) -> Result<()> {
         part: args.parts.map(|parts| part(args.part, parts)).transpose()?,
     };
     let advice = "the same command goes on from the last whole shard";
-    let made = with_progress(episodes, advice, out, |progress| {
+    let made = with_progress(episodes, advice, |progress| {
         recipe.make(&args.out, &setup, args.force.existing(), threads(args.threads), progress)
     });
     if !made? {
-        output::note(&format!("{} holds this dataset already", args.out.display()));
+        console::note(&format!("{} holds this dataset already", args.out.display()));
     }
     if let Some((part, parts)) = recipe.part.filter(|_| !Dataset::is_finished(&args.out)) {
         return out.line(&format!(
@@ -181,35 +182,23 @@ fn make_compgen(args: &Compgen, out: &mut Output) -> Result<()> {
     let (search, episodes) =
         (Search { first_seed: args.seed, per_goal, min_length, goals }, args.per_goal * args.goals);
     let advice = "nothing was written";
-    let solutions =
-        with_progress(episodes, advice, out, |progress| search.run(threads(args.threads), progress))?;
-    with_progress(episodes, advice, out, |progress| {
+    let solutions = with_progress(episodes, advice, |progress| search.run(threads(args.threads), progress))?;
+    with_progress(episodes, advice, |progress| {
         compgen::write(&args.out, args.force.existing(), &solutions, progress)
     })?;
     let held_out = solutions.iter().filter(|solution| solution.goal.is_held_out()).count();
     out.line(&format!("{}: {episodes} episodes, of which {held_out} have held-out goals", args.out.display()))
 }
 
-/// Shows a bar while `work` runs, and stops it on a signal, saying `advice`.
+/// Shows progress while `work` runs, and stops it on a signal, saying `advice`.
 fn with_progress<T>(
     episodes: u64,
     advice: &str,
-    out: &Output,
     work: impl FnOnce(&mut dyn FnMut(u64) -> Result<()>) -> Result<T>,
 ) -> Result<T> {
-    signals::catch()?;
-    let style = ProgressStyle::with_template("{wide_bar} {human_pos}/{human_len} episodes  {eta} left")?;
-    let bar = ProgressBar::new(episodes).with_style(style.progress_chars(if out.theme.ascii {
-        "=-"
-    } else {
-        "━─"
-    }));
-    let result = work(&mut |done| {
-        bar.set_position(done);
-        signals::stop_request().map_or(Ok(()), |signal| bail!("stopped by {signal}; {advice}"))
-    });
-    bar.finish_and_clear();
-    result
+    signals::catch();
+    let progress = Progress::new("Making the dataset", episodes, "episodes");
+    work(&mut |done| progress.set(done).or_else(|stopped| bail!("{stopped}; {advice}")))
 }
 
 fn source(args: &Make) -> Result<Source> {
@@ -230,7 +219,7 @@ fn recorded(args: &Make) -> Result<(Setup, Source)> {
     let (mut setup, mut traces) = (None, Vec::new());
     for path in &args.recordings {
         let recording = Recording::find(Path::new(path), None)?;
-        recording.warning().into_iter().for_each(|warning| output::note(&format!("warning: {warning}")));
+        recording.warning().into_iter().for_each(|warning| console::warn(warning));
         let (own, episodes) = recording::episodes(&recording)?;
         let wanted = args.environment.entry()?;
         if own.entry.id() != wanted.id() {

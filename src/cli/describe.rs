@@ -68,7 +68,7 @@ fn table(out: &mut Output, title: &str, rows: impl Iterator<Item = (String, Stri
     })
 }
 
-fn parameter(Param { name, default, value, help }: &Param) -> (String, String) {
+fn parameter(Param { name, default, value, help, .. }: &Param) -> (String, String) {
     (
         format!("{name}={value}"),
         if value == default { help.clone() } else { format!("{help} (default: {default})") },

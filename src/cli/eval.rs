@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::options::{Settings, count};
+use super::options::{Settings, count, whole};
 use super::output::Output;
 use super::screens;
 use crate::agents::ALGORITHMS;
@@ -18,7 +18,7 @@ pub(super) struct Args {
     #[arg(long, default_value_t = Eval::DEFAULT_EPISODES, value_parser = count::<1_000_000>)]
     episodes: u64,
     /// Episode k uses this seed plus k. Training uses none below 1000000000
-    #[arg(long, default_value_t = 0)]
+    #[arg(long, default_value_t = 0, value_parser = whole::<u64>)]
     seed: u64,
     /// Which checkpoint to evaluate
     #[arg(long, value_enum, default_value_t = Which::Best)]

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::options::{Force, Source, frame_rate};
+use super::options::{Force, Source, frame_rate, whole};
 use super::output::Output;
 use crate::error::usage;
 use crate::recording::{ExportOptions, export};
@@ -17,7 +17,7 @@ pub(super) struct Args {
     #[arg(long, default_value_t = ExportOptions::default().fps, value_parser = frame_rate)]
     fps: f64,
     /// The frame that a .png shows, counting from 0 [default: the last]
-    #[arg(long)]
+    #[arg(long, value_parser = whole::<usize>)]
     frame: Option<usize>,
     /// Write a .png of every frame, as OUT-step-N.png
     #[arg(long, conflicts_with = "frame")]

@@ -1,7 +1,8 @@
 use anyhow::Result;
 use serde_json::json;
 
-use super::output::{self, Output};
+use super::output::Output;
+use crate::console;
 use crate::worlds::{self, Entry};
 
 #[derive(clap::Args)]
@@ -25,7 +26,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
         return out.json(&entries.iter().map(object).collect::<Result<_>>()?);
     }
     if entries.is_empty() {
-        output::note(&format!("no id contains `{filter}`"));
+        console::note(&format!("no id contains `{filter}`"));
     }
     let width = entries.iter().map(|entry| entry.id().len()).max().unwrap_or(0);
     entries.iter().try_for_each(|entry| out.line(&format!("{:width$}  {}", entry.id(), entry.summary())))

@@ -2,9 +2,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::options::{Force, Settings};
-use super::output::{self, Output};
+use super::options::{Force, Settings, whole};
+use super::output::Output;
 use super::screens;
+use crate::console;
 use crate::env::Rng;
 use crate::files;
 use crate::tui::{self, Maps};
@@ -16,7 +17,7 @@ pub(super) struct Args {
     #[arg(default_value = "default")]
     config: PathBuf,
     /// The same seed gives the map that `play` has with it
-    #[arg(long, default_value_t = 0)]
+    #[arg(long, default_value_t = 0, value_parser = whole::<u64>)]
     seed: u64,
     /// Save the map to this file, or with --export the maps to this folder
     #[arg(long, value_name = "PATH")]
@@ -41,12 +42,13 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
         return check_files(&args.check, out);
     }
     let config = Config::open(&args.config, &args.settings.pairs)?;
-    config.unknown_keys.iter().for_each(|key| {
-        output::note(&format!("warning: {}: `map.{key}` has no effect", args.config.display()))
-    });
+    config
+        .unknown_keys
+        .iter()
+        .for_each(|key| console::warn(format!("{}: `map.{key}` has no effect", args.config.display())));
     let stitch = |seed: u64| {
         let (map, account) = config.stitch(&mut Rng::new(seed))?;
-        output::note(&format!("seed {seed}: {account}"));
+        console::note(&format!("seed {seed}: {account}"));
         map.to_csv()
     };
     let save = |path: &Path, seed: u64| {
@@ -76,7 +78,7 @@ fn check_files(paths: &[PathBuf], out: &mut Output) -> Result<()> {
     for path in paths {
         let (faults, remark) = check(path);
         faults.iter().try_for_each(|fault| out.line(fault))?;
-        remark.iter().for_each(|remark| output::note(&format!("warning: {remark}")));
+        remark.iter().for_each(|remark| console::warn(remark));
         faulty += usize::from(!faults.is_empty());
     }
     ensure!(faulty == 0, "{faulty} of {} file(s) have faults", paths.len());

@@ -28,8 +28,13 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::Usage;
+use crate::text::one_line;
 use crate::tui::{self, Home};
+use crate::{console, memory, progress, signals};
 use output::Output;
+
+#[doc(hidden)]
+pub use crate::memory::OrFail;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -95,7 +100,8 @@ pub fn main() -> ExitCode {
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
         Err(mistake) if mistake.use_stderr() => {
-            output::note(mistake.to_string().trim_end());
+            console::note(mistake.to_string().trim_end());
+            console::flush();
             return ExitCode::from(2);
         }
         Err(help) => {
@@ -103,16 +109,26 @@ pub fn main() -> ExitCode {
             return ExitCode::SUCCESS;
         }
     };
-    crate::signals::outlive_size_limit();
     let mut out = Output::new(cli.ascii);
-    let ran = run(cli.command, &mut out);
+    let ran = start_helpers(&out).and_then(|()| run(cli.command, &mut out));
     let flushed = out.flush();
-    let Err(error) = ran.and(flushed.map_err(Into::into)) else { return ExitCode::SUCCESS };
-    if out.is_closed() {
-        return ExitCode::SUCCESS;
-    }
-    output::note(&out.shown(&format!("error: {error:#}")));
-    ExitCode::from(if error.chain().any(|cause| cause.is::<Usage>()) { 2 } else { 1 })
+    let status = match ran.and(flushed.map_err(Into::into)) {
+        Ok(()) => 0,
+        Err(_) if out.is_closed() => 0,
+        Err(error) => {
+            console::note(&out.shown(&format!("error: {}", one_line(&format!("{error:#}")))));
+            if error.chain().any(|cause| cause.is::<Usage>()) { 2 } else { 1 }
+        }
+    };
+    console::flush();
+    ExitCode::from(status)
+}
+
+/// What every command needs beside its own work.
+fn start_helpers(out: &Output) -> Result<()> {
+    memory::reserve();
+    signals::listen()?;
+    progress::show(out.theme.ascii)
 }
 
 fn run(command: Option<Command>, out: &mut Output) -> Result<()> {

@@ -4,13 +4,14 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::output;
 use crate::agents::ALGORITHMS;
+use crate::console;
 use crate::dataset::Dataset;
 use crate::env::Param;
 use crate::error::{nearest, usage};
 use crate::recording::{Existing, Recording};
 use crate::run::{Folder, SavedRun, Which};
+use crate::text::whole_number;
 use crate::worlds::{self, Entry, Setup};
 
 #[derive(clap::Args)]
@@ -70,7 +71,7 @@ pub(super) struct Source {
     #[arg(long, allow_hyphen_values = true)]
     delimiter: Option<String>,
     /// The first episode of a dataset to show
-    #[arg(long, value_name = "N", default_value_t = 0)]
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = whole::<usize>)]
     first_episode: usize,
     /// How many episodes of a dataset to show
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = count::<1_000_000>)]
@@ -87,7 +88,7 @@ impl Source {
             Recording::find(&self.file, self.delimiter.as_deref())?
         };
         if let Some(warning) = recording.warning() {
-            output::note(&format!("warning: {warning}"));
+            console::warn(warning);
         }
         Ok(recording)
     }
@@ -100,7 +101,7 @@ impl Source {
         }
         let shown = first..all.min(first + self.episodes as usize);
         if shown.end < all {
-            output::note(&format!(
+            console::note(&format!(
                 "Episodes {first} to {} of {all}; --first-episode {} shows the next",
                 shown.end - 1,
                 shown.end
@@ -133,9 +134,13 @@ pub(super) fn frame_rate(text: &str) -> Result<f64, &'static str> {
 
 /// A whole number from 1 to `MOST`, which may be written as `1e6` or `1_000_000`.
 pub(super) fn count<const MOST: u64>(text: &str) -> Result<u64, String> {
-    let number = text.replace('_', "").parse::<f64>().ok();
-    let fitting = number.filter(|number| number.fract() == 0.0 && (1.0..=MOST as f64).contains(number));
-    fitting.map(|number| number as u64).ok_or_else(|| format!("expected a whole number from 1 to {MOST}"))
+    let fitting = whole_number(text).filter(|number| (1..=MOST).contains(number));
+    fitting.ok_or_else(|| format!("expected a whole number from 1 to {MOST}"))
+}
+
+/// A seed, an index or any other whole number from 0, in the spellings of [`count`].
+pub(super) fn whole<T: TryFrom<i128>>(text: &str) -> Result<T, &'static str> {
+    whole_number(text).ok_or("expected a whole number, 0 or more")
 }
 
 /// The value of `--threads`, or every core that this process may use.

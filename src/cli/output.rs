@@ -1,11 +1,11 @@
-//! Results go to standard output and all else to standard error, with no control character in either.
+//! Results go to standard output, with no control character. All else goes through [`crate::console`].
 
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 
 use anyhow::Result;
 use serde_json::Value;
 
-use crate::text::{printable, to_ascii};
+use crate::text::{is_unsafe, printable, to_ascii};
 use crate::tui::Theme;
 
 pub(super) struct Output {
@@ -51,7 +51,7 @@ impl Output {
         }
         let mut escaped = String::with_capacity(text.len());
         for c in text.chars() {
-            if c.is_control() || (self.ascii && !c.is_ascii()) {
+            if is_unsafe(c) || (self.ascii && !c.is_ascii()) {
                 escaped.extend(c.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")));
             } else {
                 escaped.push(c);
@@ -80,9 +80,4 @@ impl Write for Output {
         let flushed = if self.is_used { self.stdout.flush() } else { Ok(()) };
         self.watch(flushed)
     }
-}
-
-/// A line for standard error. Nobody may be listening any more, which is no fault.
-pub(super) fn note(text: &str) {
-    let _ = writeln!(io::stderr(), "{}", printable(text));
 }

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::options::{Environment, Force};
+use super::options::{Environment, Force, whole};
 use super::output::Output;
 use super::screens;
 use crate::env::Episode;
@@ -15,7 +15,7 @@ pub(super) struct Args {
     #[command(flatten)]
     environment: Environment,
     /// The first episode's seed; each reset takes the next
-    #[arg(long, default_value_t = 0)]
+    #[arg(long, default_value_t = 0, value_parser = whole::<u64>)]
     seed: u64,
     /// Record to this file from the start
     #[arg(long, value_name = "FILE")]

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde_json::Value;
 
-use super::options::{Force, count, is_standard_stream};
-use super::output::{self, Output};
+use super::options::{Force, count, is_standard_stream, whole};
+use super::output::Output;
+use crate::console;
 use crate::files;
 use crate::report::{Heatmaps, Question, Report, Run};
 use crate::run::{Axis, Folder, Health, Watched};
@@ -31,7 +32,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "METRIC")]
     select: Option<String>,
     /// Leave out what was logged after this step
-    #[arg(long, value_name = "STEP")]
+    #[arg(long, value_name = "STEP", value_parser = whole::<u64>)]
     cut: Option<u64>,
     /// Show learning curves
     #[arg(long, value_name = "AXIS", num_args = 0..=1, require_equals = true, default_missing_value = "env-steps")]
@@ -63,7 +64,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     for folder in Folder::gather(&args.runs)? {
         let Watched { health, status, .. } = Watched::new(folder.clone())?;
         if args.cut.map_or(health != Health::Finished, |cut| (status.step as f64) < 0.9 * cut as f64) {
-            output::note(&format!(
+            console::note(&format!(
                 "warning: {} is {} at step {}",
                 folder.path().display(),
                 health.name(),

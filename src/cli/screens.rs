@@ -4,9 +4,10 @@ use std::io::Write;
 
 use anyhow::Result;
 
-use super::output::{self, Output};
+use super::output::Output;
 use super::train;
 use crate::agents::ALGORITHMS;
+use crate::console;
 use crate::tui::{self, Ending, First};
 
 pub(super) fn show(first: impl Into<First>, out: &mut Output) -> Result<()> {
@@ -23,7 +24,7 @@ pub(super) fn report(results: Vec<Result<String>>, out: &Output) -> Result<()> {
             Ok(text) => _ = writeln!(std::io::stdout(), "{}", out.shown(&text)),
             Err(error) => {
                 if let Err(earlier) = std::mem::replace(&mut outcome, Err(error)) {
-                    output::note(&format!("error: {earlier:#}"));
+                    console::note(&format!("error: {earlier:#}"));
                 }
             }
         }

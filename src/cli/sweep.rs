@@ -5,10 +5,11 @@ use std::sync::atomic::Ordering;
 use anyhow::{Result, anyhow, ensure};
 
 use super::options::{Settings, count};
-use super::output::{self, Output};
+use super::output::Output;
 use super::watch::status_line;
 use crate::agents::ALGORITHMS;
 use crate::cluster::{Pool, Run, Sweep, slurm};
+use crate::console;
 use crate::run::{Folder, Health, RUNS, Watched, cores};
 use crate::signals;
 use crate::tui::{self, Dashboard};
@@ -72,19 +73,19 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     }
     let to_do = Vec::from_iter(all.iter().filter(|run| needs_training(run)).cloned());
     sweep.lay_out(ALGORITHMS)?;
-    signals::catch()?;
+    signals::catch();
     let threads = args.threads.unwrap_or(1) as usize;
     let jobs = args.jobs.map_or((cores() / threads).max(1), |jobs| jobs as usize);
     let pool = Pool { jobs, threads, is_stopping: false.into() };
     if args.headless || !tui::is_available() || to_do.is_empty() {
-        output::note(&format!(
+        console::note(&format!(
             "Training {} of {} runs in {}, {jobs} at a time",
             to_do.len(),
             all.len(),
             parent.display()
         ));
         pool.run(to_do, |run| {
-            output::note(&status_line(run.clone()).unwrap_or_else(|error| format!("{error:#}")))
+            console::note(&status_line(run.clone()).unwrap_or_else(|error| format!("{error:#}")))
         })?;
     } else {
         std::thread::scope(|scope| {
@@ -132,7 +133,7 @@ fn submit(args: &Args, sweep: &Sweep, parent: &Path, out: &mut Output) -> Result
     };
     let (runs, shown) = (Vec::from_iter(sweep.runs.iter().filter(needs_job)), Folder::at(parent).quoted());
     if runs.is_empty() {
-        output::note(&format!("Every run has finished, runs or waits. To follow: gridlab watch {shown}"));
+        console::note(&format!("Every run has finished, runs or waits. To follow: gridlab watch {shown}"));
         return Ok(());
     }
     let script = settings.script(&Folder::at(parent).name(), &runs, args.jobs)?;

@@ -3,11 +3,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 
-use super::options::{Settings, count};
-use super::output::{self, Output};
+use super::options::{Settings, count, whole};
+use super::output::Output;
 use super::screens;
 use crate::agents::ALGORITHMS;
 use crate::cluster;
+use crate::console;
 use crate::error::usage;
 use crate::run::{self, BUNDLED, Config, Folder, Job, State, Training, Watched};
 use crate::signals;
@@ -24,7 +25,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Decides the initial weights, the levels and all sampling
-    #[arg(long)]
+    #[arg(long, value_parser = whole::<u64>)]
     seed: Option<u64>,
     /// Results are the same with any number [default: every core]
     #[arg(long, value_parser = count::<1024>)]
@@ -85,7 +86,7 @@ fn train(args: &Args, config: Config, named_run: Option<Folder>, out: &mut Outpu
         (None, None) if args.resume => Folder::last_named(&name),
         (None, None) => Folder::next_named(&name),
     };
-    signals::catch()?;
+    signals::catch();
     if config.peers.rank() > 0 {
         return run::follow(&config, &folder).with_context(|| format!("rank {}", config.peers.rank()));
     }
@@ -98,7 +99,7 @@ fn train(args: &Args, config: Config, named_run: Option<Folder>, out: &mut Outpu
         Training::resume(config, folder, ALGORITHMS)?
     } else {
         if args.resume {
-            output::note(&format!("warning: {shown} holds no run to resume, so one starts there"));
+            console::warn(format!("{shown} holds no run to resume, so one starts there"));
         }
         Training::begin(config, folder)?
     };
@@ -108,7 +109,7 @@ fn train(args: &Args, config: Config, named_run: Option<Folder>, out: &mut Outpu
         return screens::show(Dashboard::of(job)?, out);
     }
     let among = if ranks > 1 { format!(", on {ranks} ranks") } else { String::new() };
-    output::note(&format!("Training {what} in {shown}{from}{among}"));
+    console::note(&format!("Training {what} in {shown}{from}{among}"));
     screens::report(vec![see_through(&job)], out)
 }
 
@@ -130,7 +131,7 @@ pub(super) fn see_through(job: &Job) -> Result<String> {
         {
             due = start.elapsed() + (due / 10).clamp(Duration::from_secs(2), Duration::from_secs(60));
             watched.poll();
-            output::note(&watched.progress_line());
+            console::note(&watched.progress_line());
         }
     };
     let (mut watched, shown) = (watched?, job.folder.path().display());

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use super::metrics::{Line, read_lines};
 use super::{Series, cores};
-use crate::error::joined;
+use crate::threads::joined;
 
 pub(super) const MAX_METRICS: usize = 1000;
 const MIN_PIECE_BYTES: u64 = 4 << 20;

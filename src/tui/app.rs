@@ -12,7 +12,7 @@ use super::screens::First;
 use super::terminal::Terminal;
 use super::{Theme, chrome};
 use crate::run::{Algorithm, Job};
-use crate::signals;
+use crate::{console, signals};
 
 /// How often an idle screen looks for signals and hang-ups.
 const GLANCE: Duration = Duration::from_millis(100);
@@ -34,6 +34,10 @@ pub(crate) fn show(
     let mut app = App::new(first.into().0, algorithms);
     let mut changed = true;
     let stop_reason = loop {
+        if let Some(warning) = console::take_unseen_warning() {
+            app.session.say(warning);
+            changed = true;
+        }
         if terminal.is_gone() || (changed && terminal.draw(|buffer| app.draw(buffer, theme)).is_err()) {
             break None;
         }
@@ -46,7 +50,10 @@ pub(crate) fn show(
             match event {
                 Event::Key(key) if key.kind == KeyEventKind::Release || interrupted.is_some() => {}
                 Event::Key(key) if key.modifiers.contains(KeyModifiers::CONTROL) => match key.code {
-                    KeyCode::Char('c') => interrupted = Some("Ctrl-C"),
+                    KeyCode::Char('c') => {
+                        signals::interrupt();
+                        interrupted = signals::stop_request();
+                    }
                     KeyCode::Char('z') => _ = terminal.suspend(),
                     KeyCode::Char('l') => terminal.forget_screen(),
                     KeyCode::Char('h') => app.press(KeyCode::Backspace),

@@ -14,7 +14,8 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
 use super::{Theme, paint};
-use crate::signals;
+use crate::shutdown::Cleanup;
+use crate::{console, signals};
 
 /// The alternate screen, with no cursor and no wrapping at the right edge.
 const ENTER: &str = "\x1b[?1049h\x1b[?25l\x1b[?7l";
@@ -37,11 +38,13 @@ pub(super) struct Terminal {
     theme: Theme,
     shown: Buffer,
     events: Receiver<Event>,
+    _cleanup: Cleanup,
 }
 
 impl Terminal {
     pub fn take(theme: Theme) -> Result<Self> {
-        signals::catch()?;
+        signals::catch();
+        console::hold();
         if !io::stdin().is_terminal() {
             let keyboard = File::options().read(true).write(true).open("/dev/tty");
             replace_stdin(keyboard.context("cannot open the terminal")?.as_raw_fd());
@@ -52,7 +55,8 @@ impl Terminal {
             report_panic(panic);
         }));
         let (sender, events) = mpsc::channel();
-        let terminal = Self { theme, shown: Buffer::default(), events };
+        let _cleanup = Cleanup::new(|_| give_back_at_once());
+        let terminal = Self { theme, shown: Buffer::default(), events, _cleanup };
         enter().context("cannot set up the terminal")?;
         // This also starts crossterm listening, so that no resize after the first draw is missed.
         let _ = event::poll(Duration::ZERO);
@@ -108,6 +112,7 @@ impl Terminal {
 impl Drop for Terminal {
     fn drop(&mut self) {
         give_back();
+        console::release();
         // Crossterm retries a dead terminal without pause. A pipe that never speaks puts it to sleep.
         if let Ok((silent, never_written)) = io::pipe() {
             replace_stdin(silent.as_raw_fd());
@@ -127,6 +132,21 @@ fn give_back() {
         let _ = send(LEAVE);
         let _ = terminal::disable_raw_mode();
     }
+}
+
+/// Like [`give_back`], without waiting for a terminal that takes nothing, or for a thread that is stuck on one.
+fn give_back_at_once() {
+    if TAKEN.swap(false, Ordering::SeqCst) {
+        let mut screen = libc::pollfd { fd: libc::STDOUT_FILENO, events: libc::POLLOUT, revents: 0 };
+        // SAFETY: system calls on one valid `pollfd` and one valid buffer.
+        unsafe {
+            if libc::poll(&raw mut screen, 1, 0) > 0 {
+                libc::write(libc::STDOUT_FILENO, LEAVE.as_ptr().cast(), LEAVE.len());
+            }
+        }
+        let _ = terminal::disable_raw_mode();
+    }
+    console::release();
 }
 
 fn send(text: &str) -> io::Result<()> {

@@ -30,10 +30,10 @@ use super::descent::Means;
 use super::memory::{self, State, stretches};
 use super::network::Prediction;
 use crate::env::{Env, ObsBuffer, Rng};
-use crate::error::joined;
 use crate::run::{
     self, Algorithm, Checkpoint, Choice, Config, Part, Phase, Player, Policy, Stopwatch, Trainer, Update,
 };
+use crate::threads::joined;
 
 pub(super) const MUESLI: Algorithm = Algorithm {
     name: "muesli",

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use super::options::{Environment, Force, count, is_standard_stream, saved_run};
-use super::output::{self, Output};
+use super::options::{Environment, Force, count, is_standard_stream, saved_run, whole};
+use super::output::Output;
+use crate::console;
 use crate::env::{Episode, Outcome};
 use crate::error::usage;
 use crate::recording::{DEFAULT_DELIMITER, Note, Recorder};
@@ -20,7 +21,7 @@ pub(super) struct Args {
     #[command(flatten)]
     environment: Environment,
     /// Episode k uses this seed plus k
-    #[arg(long, default_value_t = 0)]
+    #[arg(long, default_value_t = 0, value_parser = whole::<u64>)]
     seed: u64,
     /// How many episodes to run
     #[arg(long, default_value_t = 1, value_parser = count::<1_000_000_000_000>)]
@@ -106,9 +107,7 @@ impl Actor {
             Self::Policy(policy) => {
                 let choice = policy.act(player)?.swap_remove(0);
                 Ok(choice
-                    .inspect_err(|why| {
-                        output::note(&format!("warning: seed {}: {why}", player[0].episode.seed()))
-                    })
+                    .inspect_err(|why| console::warn(format!("seed {}: {why}", player[0].episode.seed())))
                     .ok())
             }
         }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use anyhow::{Result, ensure};
 
 use crate::env::{Actions, Env, Outcome};
-use crate::error::joined;
+use crate::threads::joined;
 use crate::worlds::compgen::{GoToFull, Goal, action_towards};
 
 /// Far from the seeds of `gridlab eval` and of validation.

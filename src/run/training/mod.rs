@@ -3,7 +3,6 @@
 mod evaluation;
 
 use std::fs::{File, TryLockError};
-use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
@@ -17,7 +16,7 @@ use super::{
     Algorithm, Checkpoint, Config, Folder, Phase, State, Stopwatch, Summary, Trainer, Update, Which,
 };
 use crate::error::usage;
-use crate::files::ASIDE_PREFIX;
+use crate::files::remove_half_written;
 use crate::nn;
 
 /// A run that is ready to take its next step.
@@ -284,13 +283,4 @@ pub(super) fn build_trainer(config: &Config) -> Result<Box<dyn Trainer>> {
     }
     nn::set_threads(config.threads())?;
     (config.algorithm.trainer)(config, config.setup.env.as_ref())
-}
-
-/// Clears what a killed trainer was writing aside.
-fn remove_half_written(folder: &Path) {
-    for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
-        if entry.file_name().to_string_lossy().starts_with(ASIDE_PREFIX) {
-            let _ = std::fs::remove_file(entry.path());
-        }
-    }
 }

@@ -1,68 +1,33 @@
 //! The one place where users' bytes become text, and where their text is made safe to show.
 
+mod decode;
+mod numbers;
+
 use std::borrow::Cow;
-use std::fs::File;
-use std::io::Read;
-use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, ensure};
-use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+pub(crate) use decode::{Lines, decode, decode_line, read_file, sniff_encoding, unify_newlines};
+pub(crate) use numbers::{real_number, truth_value, whole_number};
 
-/// The encoding of a file that starts with `head`, and the length of its byte-order mark.
-pub(crate) fn sniff_encoding(head: &[u8]) -> (&'static Encoding, usize) {
-    if let Some(marked) = Encoding::for_bom(head) {
-        return marked;
-    }
-    // UTF-16 without a mark shows as zero bytes beside its ASCII characters.
-    let head = &head[..head.len().min(256)];
-    let zeros_from = |first: usize| head.iter().skip(first).step_by(2).filter(|byte| **byte == 0).count();
-    match (zeros_from(0), zeros_from(1)) {
-        (0, odd) if odd * 8 > head.len() => (UTF_16LE, 0),
-        (even, 0) if even * 8 > head.len() => (UTF_16BE, 0),
-        _ => (UTF_8, 0),
-    }
-}
-
-/// Reads a UTF-8 or UTF-16 file of at most `limit` bytes, with every line ending as `\n`.
-pub(crate) fn read_file(path: &Path, limit: u64) -> Result<String> {
-    let read = || -> Result<String> {
-        let file = File::open(path)?;
-        let too_large = || format!("it is larger than the limit of {} MiB", limit >> 20);
-        ensure!(file.metadata()?.len() <= limit, too_large());
-        let mut bytes = Vec::new();
-        file.take(limit + 1).read_to_end(&mut bytes)?;
-        ensure!(bytes.len() as u64 <= limit, too_large());
-        decode(&bytes)
-    };
-    read().with_context(|| format!("cannot read {}", path.display()))
-}
-
-/// Decodes UTF-8 or UTF-16, with every line ending as `\n`.
-pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
-    let (encoding, mark) = sniff_encoding(bytes);
-    let mut decoder = encoding.new_decoder_without_bom_handling();
-    let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len()).context("it is too large")?;
-    let mut text = String::with_capacity(room);
-    match decoder.decode_to_string_without_replacement(&bytes[mark..], &mut text, true).0 {
-        DecoderResult::InputEmpty => Ok(unify_newlines(&text).into_owned()),
-        _ => Err(anyhow!(
-            "line {} is not valid {}; save the file as UTF-8",
-            unify_newlines(&text).matches('\n').count() + 1,
-            encoding.name()
-        )),
-    }
-}
-
-/// Turns CRLF and lone CR into LF.
-pub(crate) fn unify_newlines(text: &str) -> Cow<'_, str> {
-    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n").into() } else { text.into() }
+/// Whether a character could command a terminal, reorder or break a line, or spoil an XML file.
+pub(crate) fn is_unsafe(c: char) -> bool {
+    let reorders_text = matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
+    let breaks_line = matches!(c, '\u{2028}' | '\u{2029}');
+    let is_no_character = matches!(c, '\u{FFFE}' | '\u{FFFF}');
+    c.is_control() || reorders_text || breaks_line || is_no_character
 }
 
 /// Spells control characters out (`^[`), so that text from a file cannot command the terminal.
 /// Line feeds stay.
 pub(crate) fn printable(text: &str) -> Cow<'_, str> {
-    let reorders_text = |c: char| matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
-    let unsafe_char = |c: char| (c.is_control() && c != '\n') || reorders_text(c);
+    spell_out(text, |c| c != '\n' && is_unsafe(c))
+}
+
+/// Like [`printable`], with line feeds spelled out too, for a name that must stay on its line.
+pub(crate) fn one_line(text: &str) -> Cow<'_, str> {
+    spell_out(text, is_unsafe)
+}
+
+fn spell_out(text: &str, unsafe_char: fn(char) -> bool) -> Cow<'_, str> {
     if !text.contains(unsafe_char) {
         return text.into();
     }
@@ -114,7 +79,26 @@ pub(crate) fn line_at(text: &str, offset: usize) -> usize {
 
 /// A fault in a TOML text, after its line.
 pub(crate) fn toml_fault(text: &str, error: &toml::de::Error) -> String {
-    format!("line {}: {}", line_at(text, error.span().map_or(0, |span| span.start)), error.message().trim())
+    let number = line_at(text, error.span().map_or(0, |span| span.start));
+    let message = error.message().trim();
+    let line = text.lines().nth(number - 1).unwrap_or_default();
+    let value =
+        line.split_once('=').map_or("", |(_, value)| value.split(" #").next().unwrap_or(value).trim());
+    let is_syntax = text.parse::<toml::Table>().is_err();
+    let is_clock_time = value.contains(':') && value.chars().all(|c| c.is_ascii_digit() || ":-".contains(c));
+    if is_syntax && value.contains('"') && value.contains('\\') {
+        format!(
+            "line {number}: in double quotes a backslash starts an escape; write the path with / or in single quotes"
+        )
+    } else if is_syntax && value.contains(['“', '”', '‘', '’']) {
+        format!("line {number}: these are curly quotes; use straight ones")
+    } else if is_clock_time
+        || (is_syntax && value.starts_with(|c: char| c.is_alphanumeric() || "/.~".contains(c)))
+    {
+        format!("line {number}: {message}; text needs quotes, as in \"{value}\"")
+    } else {
+        format!("line {number}: {message}")
+    }
 }
 
 /// A number in about three digits: `0.0312`, `27.5`, `1.2M`.
@@ -149,7 +133,7 @@ pub(crate) fn shell_word(text: &str) -> String {
     }
     let quote = |c: char| match c {
         '\'' => r"'\''".into(),
-        _ if c.is_control() => {
+        _ if is_unsafe(c) => {
             format!("'$'{}''", String::from_iter(c.to_string().bytes().map(|byte| format!("\\x{byte:02x}"))))
         }
         _ => String::from(c),
@@ -169,30 +153,8 @@ mod tests {
     }
 
     #[test]
-    fn every_usual_encoding_gives_the_same_text() {
-        let windows = "height = 8 ♥\r\nwidth = 9\r\n";
-        let little: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
-        let big: Vec<u8> = windows.encode_utf16().flat_map(u16::to_be_bytes).collect();
-        let forms = [
-            windows.as_bytes().to_vec(),
-            [b"\xEF\xBB\xBF", windows.as_bytes()].concat(),
-            [&b"\xFF\xFE"[..], &little].concat(),
-            [&b"\xFE\xFF"[..], &big].concat(),
-            little,
-            big,
-        ];
-        for form in forms {
-            assert_eq!(decode(&form).unwrap(), "height = 8 ♥\nwidth = 9\n");
-        }
-    }
-
-    #[test]
-    fn a_legacy_code_page_is_refused_by_line() {
-        assert!(decode(b"fine\ncaf\xE9\n").unwrap_err().to_string().starts_with("line 2 is not valid UTF-8"));
-    }
-
-    #[test]
     fn control_characters_are_spelled_out() {
         assert_eq!(printable("a\x1b]0;x\x07\n\u{9b}\x7f"), "a^[]0;x^G\n\\u{9b}^?");
+        assert_eq!(one_line("a\nb\u{2028}\u{FFFF}"), "a^Jb\\u{2028}\\u{ffff}");
     }
 }
