@@ -3,10 +3,13 @@
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 
 use anyhow::Result;
 
 use crate::error::{suggestion, usage};
+use crate::paths;
+use crate::text::{truth_value, whole_number};
 
 /// A parameter as declared, with the value in force.
 #[derive(Clone, Debug, PartialEq)]
@@ -16,6 +19,8 @@ pub struct Param {
     pub default: String,
     pub value: String,
     pub help: String,
+    /// Whether the value names a file or a folder.
+    pub(crate) is_path: bool,
 }
 
 /// The user's settings, and the parameters that have been read from them so far.
@@ -23,13 +28,20 @@ pub struct Param {
 pub struct Params {
     given: Vec<(String, String)>,
     declared: Vec<Param>,
+    /// The files in which the settings were written.
+    named_in: Vec<PathBuf>,
 }
 
 impl Params {
     /// When a name comes twice, the last value wins.
     pub fn new(settings: &[(impl AsRef<str>, impl AsRef<str>)]) -> Self {
         let given = settings.iter().map(|(name, value)| (name.as_ref().into(), value.as_ref().into()));
-        Self { given: given.collect(), declared: Vec::new() }
+        Self { given: given.collect(), ..Self::default() }
+    }
+
+    /// Paths are also looked for beside these files.
+    pub(crate) fn named_in(self, files: &[PathBuf]) -> Self {
+        Self { named_in: files.into(), ..self }
     }
 
     /// Declares a parameter of any type. `parse` says what it expected when it fails.
@@ -44,8 +56,38 @@ impl Params {
         let given = self.given.iter().rfind(|(key, _)| key == name);
         let value = given.map_or_else(|| default.clone(), |(_, value)| value.trim().to_owned());
         let parsed = parse(&value).map_err(|expected| usage!("`{name}={value}`: expected {expected}"))?;
-        self.declared.push(Param { name: name.into(), default, value, help: help.into() });
+        self.declared.push(Param { name: name.into(), default, value, help: help.into(), is_path: false });
         Ok(parsed)
+    }
+
+    /// Like [`Self::read`], and keeps the value as `spell` writes it, so that `1e3` and `1000` are one setting.
+    pub fn read_spelled<T>(
+        &mut self,
+        name: &str,
+        default: impl Display,
+        help: &str,
+        parse: impl FnOnce(&str) -> Result<T, String>,
+        spell: impl FnOnce(&T) -> String,
+    ) -> Result<T> {
+        let parsed = self.read(name, default, help, parse)?;
+        if let Some(param) = self.declared.last_mut() {
+            param.value = spell(&parsed);
+        }
+        Ok(parsed)
+    }
+
+    /// Declares a file or a folder, and finds it. An empty value and the `built_in` names are left as they are.
+    pub fn path(&mut self, name: &str, default: &str, built_in: &[&str], help: &str) -> Result<PathBuf> {
+        let typed = self.text(name, default, help)?;
+        if typed.is_empty() || built_in.contains(&typed.as_str()) {
+            return Ok(typed.into());
+        }
+        let path = paths::locate(&typed, &self.named_in);
+        if let Some(param) = self.declared.last_mut() {
+            param.value = path.to_string_lossy().into_owned();
+            param.is_path = true;
+        }
+        Ok(path)
     }
 
     pub fn int(
@@ -55,29 +97,27 @@ impl Params {
         range: RangeInclusive<usize>,
         help: &str,
     ) -> Result<usize> {
-        self.read(name, default, help, |text| {
-            let number = text.parse().ok().filter(|number| range.contains(number));
+        let parse = |text: &str| {
+            let number = whole_number(text).filter(|number| range.contains(number));
             number.ok_or_else(|| format!("a whole number from {} to {}", range.start(), range.end()))
-        })
+        };
+        self.read_spelled(name, default, help, parse, usize::to_string)
     }
 
     pub fn flag(&mut self, name: &str, default: bool, help: &str) -> Result<bool> {
-        self.read(name, default, help, |text| match text.to_lowercase().as_str() {
-            "true" | "yes" | "on" | "1" => Ok(true),
-            "false" | "no" | "off" | "0" => Ok(false),
-            _ => Err("true or false".into()),
-        })
+        let parse = |text: &str| truth_value(text).ok_or_else(|| "true or false".into());
+        self.read_spelled(name, default, help, parse, bool::to_string)
     }
 
     /// One of several named values, in any letter case. The first is the default.
     pub fn choice<T: Copy>(&mut self, name: &str, choices: &[(&str, T)], help: &str) -> Result<T> {
-        self.read(name, choices[0].0, help, |text| {
-            let chosen = choices.iter().find(|choice| choice.0.eq_ignore_ascii_case(text));
-            chosen.map(|choice| choice.1).ok_or_else(|| {
+        let parse = |text: &str| {
+            choices.iter().find(|choice| choice.0.eq_ignore_ascii_case(text)).ok_or_else(|| {
                 let names: Vec<String> = choices.iter().map(|choice| format!("`{}`", choice.0)).collect();
                 format!("one of {}", names.join(", "))
             })
-        })
+        };
+        Ok(self.read_spelled(name, choices[0].0, help, parse, |chosen| chosen.0.into())?.1)
     }
 
     pub fn text(&mut self, name: &str, default: &str, help: &str) -> Result<String> {

@@ -1,11 +1,13 @@
 //! Finding an environment by its id or a short form of it, and building it from settings.
 
+use std::path::PathBuf;
 use std::sync::{Arc, LazyLock, PoisonError, RwLock};
 
 use anyhow::{Context, Result, ensure};
 
 use crate::env::{Env, Param, Params};
 use crate::error::{nearest, usage};
+use crate::sources::{self, Source};
 
 type Build = dyn Fn(&mut Params) -> Result<Box<dyn Env>> + Send + Sync;
 
@@ -42,12 +44,22 @@ impl Entry {
 
     /// Builds the environment, reset with seed 0.
     pub fn setup(&self, settings: &[(impl AsRef<str>, impl AsRef<str>)]) -> Result<Setup> {
+        self.setup_from(settings, &[])
+    }
+
+    /// Like [`Self::setup`], for settings that were written in files, beside which paths are then looked for too.
+    pub(crate) fn setup_from(
+        &self,
+        settings: &[(impl AsRef<str>, impl AsRef<str>)],
+        files: &[PathBuf],
+    ) -> Result<Setup> {
         let build = || -> Result<Setup> {
-            let mut params = Params::new(settings);
-            let mut env = (self.build)(&mut params)?;
+            let mut params = Params::new(settings).named_in(files);
+            let (env, sources) = sources::track(|| (self.build)(&mut params));
+            let mut env = env?;
             let params = params.finish()?;
             env.reset(0)?;
-            Ok(Setup { entry: self.clone(), params, env })
+            Ok(Setup { entry: self.clone(), params, env, sources })
         };
         build().with_context(|| self.id.to_string())
     }
@@ -75,6 +87,8 @@ pub struct Setup {
     pub entry: Entry,
     pub params: Vec<Param>,
     pub env: Box<dyn Env>,
+    /// The files that building it read.
+    pub(crate) sources: Vec<Source>,
 }
 
 static REGISTRY: LazyLock<RwLock<Vec<Entry>>> = LazyLock::new(|| RwLock::new(super::built_in()));
