@@ -21,6 +21,7 @@ pub mod recording;
 pub mod worlds;
 
 mod agents;
+mod claim;
 mod cluster;
 mod console;
 mod dataset;
