@@ -3,6 +3,7 @@
 use anyhow::Result;
 
 use crate::error::{suggestion, usage};
+use crate::text::whole_number;
 
 /// The choices of one agent. Every choice counts from 0.
 #[derive(Clone, Debug, PartialEq)]
@@ -59,7 +60,7 @@ impl ActionSpace {
     pub fn parse(&self, text: &str) -> Result<usize> {
         let (count, names) = (self.count()?, self.names());
         let text = text.trim();
-        if let Ok(number) = text.parse::<i64>() {
+        if let Some(number) = whole_number::<i64>(text) {
             return usize::try_from(number).ok().filter(|action| *action < count).ok_or_else(|| {
                 usage!("there is no action {number}: they run from 0 to {} ({})", count - 1, names.join(", "))
             });
@@ -136,11 +137,19 @@ mod tests {
     #[test]
     fn actions_are_read_by_number_name_or_word() {
         let space = ActionSpace::discrete(&["MOVE_UP", "MOVE_LEFT", "PICK_UP"]);
-        for (text, action) in [("0", 0), (" 2 ", 2), ("move_left", 1), ("left", 1), ("up", 0), ("pickup", 2)]
-        {
+        for (text, action) in [
+            ("0", 0),
+            (" 2 ", 2),
+            ("2.0", 2),
+            ("1e0", 1),
+            ("move_left", 1),
+            ("left", 1),
+            ("up", 0),
+            ("pickup", 2),
+        ] {
             assert_eq!(space.parse(text).unwrap(), action, "{text}");
         }
-        for text in ["3", "-1", "move", "jump", ""] {
+        for text in ["3", "1.5", "-1", "move", "jump", ""] {
             assert!(space.parse(text).is_err(), "{text}");
         }
     }
