@@ -8,8 +8,8 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use crate::error::{suggestion, usage};
-use crate::paths;
-use crate::text::{truth_value, whole_number};
+use crate::text::{real_number, truth_value, whole_number};
+use crate::{console, paths};
 
 /// A parameter as declared, with the value in force.
 #[derive(Clone, Debug, PartialEq)]
@@ -104,6 +104,26 @@ impl Params {
         self.read_spelled(name, default, help, parse, usize::to_string)
     }
 
+    pub(crate) fn odd(
+        &mut self,
+        name: &str,
+        default: usize,
+        range: RangeInclusive<usize>,
+        help: &str,
+    ) -> Result<usize> {
+        let parse = |text: &str| {
+            let number = whole_number(text).filter(|number| range.contains(number) && number % 2 == 1);
+            number.ok_or_else(|| format!("an odd number from {} to {}", range.start(), range.end()))
+        };
+        self.read_spelled(name, default, help, parse, usize::to_string)
+    }
+
+    /// Any finite number.
+    pub fn real(&mut self, name: &str, default: f64, help: &str) -> Result<f64> {
+        let parse = |text: &str| real_number(text).ok_or_else(|| "a finite number".into());
+        self.read_spelled(name, default, help, parse, f64::to_string)
+    }
+
     pub fn flag(&mut self, name: &str, default: bool, help: &str) -> Result<bool> {
         let parse = |text: &str| truth_value(text).ok_or_else(|| "true or false".into());
         self.read_spelled(name, default, help, parse, bool::to_string)
@@ -122,6 +142,16 @@ impl Params {
 
     pub fn text(&mut self, name: &str, default: &str, help: &str) -> Result<String> {
         self.read(name, default, help, |text| Ok(text.to_owned()))
+    }
+
+    /// Warns of each of these declared parameters that is not at its default, which runs and recordings store too.
+    /// `reason` goes on from "has no effect".
+    pub fn warn_of_unused(&self, names: &[&str], reason: &str) {
+        for Param { name, value, default, .. } in &self.declared {
+            if names.contains(&name.as_str()) && value != default {
+                console::warn(format!("`{name}={value}` has no effect {reason}"));
+            }
+        }
     }
 
     /// The declared parameters, or an error if a setting matched none of them.

@@ -1,6 +1,5 @@
 //! Drawing the tasks of `AdA-Rules-v0`, after XLand-MiniGrid's generator.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
@@ -108,12 +107,13 @@ impl Generator {
             "Rules in chains of up to 1 (small), 0 (trivial) or 2 (medium)",
         )?;
         let size = params.int("size", 7, 6..=32, "The room's side, with its walls")?;
-        let ground = match params
-            .text("config", "", "Stitch maps from this config.yaml, or default, rooms or mazes")?
-            .as_str()
-        {
-            "" => Ground::Room(Arc::new(Floor::square(size))),
-            name => Ground::Stitched(templates::Config::open(Path::new(name), &[])?),
+        let help = "Stitch maps from this config.yaml, or default, rooms or mazes";
+        let config = params.path("config", "", &templates::BUILT_IN_CONFIGS, help)?;
+        let ground = if config.as_os_str().is_empty() {
+            Ground::Room(Arc::new(Floor::square(size)))
+        } else {
+            params.warn_of_unused(&["size"], "with `config`, which gives the map's size");
+            Ground::Stitched(templates::Config::open(&config, &[])?)
         };
         let trial_steps =
             params.int("trial_steps", 0, 0..=100_000, "A trial's limit; 0 for three steps a cell")?;

@@ -13,6 +13,7 @@ use super::world::{Completion, Predator, World};
 use super::{Random, Start, Task, draw};
 use crate::env::{Actions, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Spec};
 use crate::frame::Frame;
+use crate::text::whole_number;
 
 struct Shared {
     task: Box<dyn Task>,
@@ -31,12 +32,14 @@ pub(super) struct FlatWorld {
 
 /// One of `names` in any letter case, or its number.
 fn read_enum(params: &mut Params, name: &str, names: &[&str], default: usize, help: &str) -> Result<usize> {
-    params.read(name, names[default], &format!("{help}: {}", names.join(", ")), |text| {
-        let by_number = text.parse().ok().filter(|number| *number < names.len());
+    let parse = |text: &str| {
+        let by_number = whole_number(text).filter(|number| *number < names.len());
         by_number
             .or(names.iter().position(|name| name.eq_ignore_ascii_case(text)))
             .ok_or_else(|| format!("one of {}", names.join(", ")))
-    })
+    };
+    let help = format!("{help}: {}", names.join(", "));
+    params.read_spelled(name, names[default], &help, parse, |place| names[*place].into())
 }
 
 impl FlatWorld {
@@ -50,16 +53,15 @@ impl FlatWorld {
             arena.agents.clone(),
             "How many agents there are",
         )?;
-        let mut reward = |name, default: f64, help| {
-            params.read(name, default, help, |text| {
-                text.parse().ok().filter(|x: &f64| x.is_finite()).ok_or_else(|| "a finite number".into())
-            })
-        };
         let rules = Rules {
-            default_reward: reward("default_reward", -0.01, "The reward of an action that gains nothing")?,
-            reward_no_action: reward("reward_no_action", -0.005, "The reward of doing nothing")?,
-            reward_toggle: reward("reward_toggle", -0.002, "The reward of changing colour")?,
-            reward_predator: reward("reward_predator", -1.0, "Added on being eaten")?,
+            default_reward: params.real(
+                "default_reward",
+                -0.01,
+                "The reward of an action that gains nothing",
+            )?,
+            reward_no_action: params.real("reward_no_action", -0.005, "The reward of doing nothing")?,
+            reward_toggle: params.real("reward_toggle", -0.002, "The reward of changing colour")?,
+            reward_predator: params.real("reward_predator", -1.0, "Added on being eaten")?,
             predator_level: read_enum(
                 params,
                 "predator_level",

@@ -45,10 +45,10 @@ struct Placing {
 }
 
 impl TaskFile {
-    pub fn open(name: &str) -> Result<Self> {
-        let text =
-            if name == EXAMPLE_NAME { EXAMPLE.into() } else { text::read_file(Path::new(name), 16 << 20)? };
-        Self::parse(&text).with_context(|| name.to_owned())
+    pub fn open(path: &Path) -> Result<Self> {
+        let is_example = path.as_os_str() == EXAMPLE_NAME;
+        let text = if is_example { EXAMPLE.into() } else { text::read_file(path, 16 << 20)? };
+        Self::parse(&text).with_context(|| path.display().to_string())
     }
 
     pub fn parse(text: &str) -> Result<Self> {

@@ -70,11 +70,8 @@ fn entry_with(
 
 pub(super) fn entries() -> Vec<Entry> {
     let custom = entry_with("FlatWorld-Custom-v0", "A task from a TOML file", |params| {
-        Ok(Box::new(file::TaskFile::open(&params.text(
-            "task",
-            file::EXAMPLE_NAME,
-            "The task's TOML file",
-        )?)?))
+        let path = params.path("task", file::EXAMPLE_NAME, &[file::EXAMPLE_NAME], "The task's TOML file")?;
+        Ok(Box::new(file::TaskFile::open(&path)?))
     });
     [bundled::entries(), vec![custom]].concat()
 }

@@ -12,6 +12,7 @@ use super::sight::Sight;
 use super::world::{Action, World};
 use crate::env::{ActionSpace, Actions, Bot, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Spec};
 use crate::frame::Frame;
+use crate::text::whole_number;
 
 const KEYS: [char; 7] = ['a', 'd', 'w', 'p', 'l', ' ', '\n'];
 /// How many levels are sampled to learn what the legend needs.
@@ -101,12 +102,14 @@ pub(crate) fn spec_of(actions: &[Action], observations: ObsSpace) -> Spec {
 /// `None` for `auto`.
 pub(crate) fn read_max_steps(default: String, params: &mut Params) -> Result<Option<u64>> {
     let help = "Steps before an episode is truncated, which also scales the reward; 0 for no limit";
-    params.read("max_steps", default, help, |text| match text.parse::<u32>() {
-        Ok(0) => Ok(Some(u64::MAX)),
-        Ok(steps) => Ok(Some(steps.into())),
-        Err(_) if text.eq_ignore_ascii_case("auto") => Ok(None),
-        Err(_) => Err(format!("`auto` or a whole number from 0 to {}", u32::MAX)),
-    })
+    let parse = |text: &str| match whole_number::<u32>(text) {
+        Some(steps) => Ok(Some(steps)),
+        None if text.eq_ignore_ascii_case("auto") => Ok(None),
+        None => Err(format!("`auto` or a whole number from 0 to {}", u32::MAX)),
+    };
+    let spell = |steps: &Option<u32>| steps.map_or("auto".into(), |steps| steps.to_string());
+    let steps = params.read_spelled("max_steps", default, help, parse, spell)?;
+    Ok(steps.map(|steps| if steps == 0 { u64::MAX } else { steps.into() }))
 }
 
 impl<T: Task> Env for GridEnv<T> {

@@ -35,10 +35,7 @@ pub(super) struct Observer {
 impl Observer {
     pub(super) fn new(through_walls: bool, params: &mut Params) -> Result<Self> {
         let help = "Side of the square that the agent sees";
-        let size = params.read("agent_view_size", window::SIZE, help, |text| {
-            let size = text.parse().ok().filter(|size| (3..=MAX_VIEW_SIZE).contains(size) && size % 2 == 1);
-            size.ok_or_else(|| format!("an odd number from 3 to {MAX_VIEW_SIZE}"))
-        })?;
+        let size = params.odd("agent_view_size", window::SIZE, 3..=MAX_VIEW_SIZE, help)?;
         let forms: [(&str, FormOfTileSize); 5] = [
             ("partial", |_| Form::Partial),
             ("full", |_| Form::Full),

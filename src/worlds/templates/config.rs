@@ -17,6 +17,8 @@ macro_rules! bundle {
     ($($name:literal),* $(,)?) => { &[$(($name, include_str!(concat!("../../../configs/templates/", $name)))),*] };
 }
 
+pub(crate) const BUILT_IN_CONFIGS: [&str; 3] = ["default", "rooms", "mazes"];
+
 const BUNDLED: &[(&str, &str)] = bundle![
     "default.yaml",
     "mazes.yaml",
@@ -85,6 +87,16 @@ pub(super) const KEYS: [&str; 10] = [
     "min_floor",
     "min_coverage",
 ];
+
+/// The one spelling of a value of one of the [`KEYS`]. What is no such value is left for the checks to refuse.
+pub(super) fn spelled(key: &str, value: &str) -> String {
+    let spelled = match defaults()[key] {
+        Value::Bool(_) => text::truth_value(value).map(|truth| truth.to_string()),
+        Value::Number(_) => text::real_number(value).map(|number| number.to_string()),
+        _ => None,
+    };
+    spelled.unwrap_or_else(|| value.to_lowercase())
+}
 
 pub(crate) struct Config {
     pub settings: Settings,

@@ -1,11 +1,10 @@
 //! A stitched or finished map as an environment.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
-use super::config::{Config, KEYS, Rules};
+use super::config::{BUILT_IN_CONFIGS, Config, KEYS, Rules, spelled};
 use super::map::{Code, Map};
 use super::object::CHANNELS;
 use super::objects::{Enemy, Plain};
@@ -35,21 +34,25 @@ pub(super) struct Stitched {
 
 impl Stitched {
     pub fn new(params: &mut Params) -> Result<Self> {
-        let config =
-            params.text("config", "default", "A config.yaml, or the built-in default, rooms or mazes")?;
-        let map = params.text("map", "", "A finished map in a CSV file, to play instead of stitching")?;
+        let help = "A config.yaml, or the built-in default, rooms or mazes";
+        let config = params.path("config", "default", &BUILT_IN_CONFIGS, help)?;
+        let help = "A finished map in a CSV, .xlsx or .ods file, to play instead of stitching";
+        let map = params.path("map", "", &[], help)?;
         let mut changes = Vec::new();
         for key in KEYS {
-            let value = params.text(key, "", &format!("Takes the place of the config's map.{key}"))?;
-            changes.extend((!value.is_empty()).then(|| (key.to_owned(), value)));
-        }
-        let source = match map.as_str() {
-            "" => Source::Stitched(Config::open(Path::new(&config), &changes)?),
-            path => {
-                let mut map = sheet::read(Path::new(path))?;
-                stitch::finish(&mut map, Rules::Upstream);
-                Source::Finished(map)
+            let help = format!("Takes the place of the config's map.{key}");
+            let value = params.read_spelled(key, "", &help, |text| Ok(spelled(key, text)), String::clone)?;
+            if !value.is_empty() {
+                changes.push((key.to_owned(), value));
             }
+        }
+        let source = if map.as_os_str().is_empty() {
+            Source::Stitched(Config::open(&config, &changes)?)
+        } else {
+            params.warn_of_unused(&[&["config"], &KEYS[..]].concat(), "with `map`, which is played as it is");
+            let mut map = sheet::read(&map)?;
+            stitch::finish(&mut map, Rules::Upstream);
+            Source::Finished(map)
         };
         let enemies = params.int("enemies", 1, 0..=10_000, "How many enemies are added")?;
         Self::with(source, enemies, minigrid::read_max_steps("auto".into(), params)?)

@@ -11,7 +11,7 @@ mod sheet;
 mod stitch;
 mod world;
 
-pub(crate) use self::config::Config;
+pub(crate) use self::config::{BUILT_IN_CONFIGS, Config};
 pub use self::object::{Arguments, Duplicate, Object, register_object};
 pub(crate) use self::sheet::check;
 pub use self::world::{Id, World};

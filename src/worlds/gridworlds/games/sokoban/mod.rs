@@ -3,7 +3,6 @@
 mod file;
 mod generate;
 
-use std::path::Path;
 use std::sync::Arc;
 
 use super::prelude::*;
@@ -30,12 +29,12 @@ impl Game for Sokoban {
         from the Boxoban or Sokoban file that `file` names.";
 
     fn new(params: &mut Params) -> Result<Self> {
-        let path = params.text("file", "", "A Boxoban or Sokoban file to take the levels from")?;
+        let path = params.path("file", "", &[], "A Boxoban or Sokoban file to take the levels from")?;
         let chosen = settings::optional(params, "level", 1, "Play only this level, counting from 1")?;
-        let mut levels = if path.is_empty() { Vec::new() } else { file::load(Path::new(&path))? };
+        let mut levels = if path.as_os_str().is_empty() { Vec::new() } else { file::load(&path)? };
         if let Some(number) = chosen.filter(|_| !levels.is_empty()) {
             if number > levels.len() as u64 {
-                return Err(usage!("`level={number}`: {path} has {} level(s)", levels.len()));
+                return Err(usage!("`level={number}`: {} has {} level(s)", path.display(), levels.len()));
             }
             levels = vec![levels.swap_remove(number as usize - 1)];
         }
