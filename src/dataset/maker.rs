@@ -221,7 +221,7 @@ impl<'a> Maker<'a> {
     }
 }
 
-fn shard_name(index: usize) -> String {
+pub(super) fn shard_name(index: usize) -> String {
     format!("{SHARD_PREFIX}{index:05}.hdf5")
 }
 

@@ -46,6 +46,11 @@ impl Source for Minari {
         self.path.clone()
     }
 
+    fn files(&self) -> Vec<PathBuf> {
+        let shards = (0..).map(|index| self.path.with_file_name(super::maker::shard_name(index)));
+        std::iter::once(self.path.clone()).chain(shards.take_while(|shard| shard.exists())).collect()
+    }
+
     fn read(&self, index: usize) -> Result<Stored> {
         let name = episode_name(index);
         ensure!(

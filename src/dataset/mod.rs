@@ -4,6 +4,7 @@
 mod browse;
 mod column;
 pub(crate) mod compgen;
+pub(crate) mod digest;
 mod maker;
 mod metadata;
 mod minari;
@@ -69,6 +70,9 @@ trait Source: Send {
     /// The file that holds an episode.
     fn file(&self, episode: usize) -> PathBuf;
 
+    /// Every file that holds a part of an episode.
+    fn files(&self) -> Vec<PathBuf>;
+
     fn read(&self, episode: usize) -> Result<Stored>;
 }
 
@@ -116,6 +120,12 @@ impl Dataset {
 
     pub fn episode(&self, index: usize) -> Result<Stored> {
         self.source.read(index).and_then(Stored::checked).with_context(|| self.place(index))
+    }
+
+    /// Changes when the episodes are edited or replaced, and stays when they are moved, copied or made again in
+    /// the same way.
+    pub fn digest(&self) -> Result<String> {
+        digest::of_files(&self.source.files())
     }
 
     /// For messages.

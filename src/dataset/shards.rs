@@ -127,6 +127,10 @@ impl Source for Shards {
         self.files[self.episodes[episode].0].clone()
     }
 
+    fn files(&self) -> Vec<PathBuf> {
+        self.files.clone()
+    }
+
     fn read(&self, episode: usize) -> Result<Stored> {
         let (file, rows) = self.episodes[episode].clone();
         let mut loaded = self.loaded.borrow_mut();

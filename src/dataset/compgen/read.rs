@@ -150,6 +150,10 @@ impl Source for Portable {
         self.path.clone()
     }
 
+    fn files(&self) -> Vec<PathBuf> {
+        vec![self.path.clone()]
+    }
+
     /// The last action changes nothing, so the last scene stands for the one after it too.
     fn read(&self, episode: usize) -> Result<Stored> {
         let Demonstration { scenes, actions } = self.demonstration(episode)?;
