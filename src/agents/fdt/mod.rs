@@ -23,7 +23,7 @@ use self::policy::{Actor, Lore};
 use self::settings::{DatasetSettings, Settings, Validation};
 use super::descent::{Descent, ramp};
 use super::network::Prediction;
-use super::sentences;
+use super::sentences::{self, Pin};
 use crate::env::{Env, Rng};
 use crate::error::usage;
 use crate::nn::{AdamWSettings, Dropout, cross_entropy};
@@ -47,8 +47,24 @@ fn actor(config: &Config, model: Arc<Model>, lore: Lore) -> Box<dyn Policy> {
     Box::new(Actor::new(model, lore, config.common.eval.greedy, param_is(config, "feedback", "numerical")))
 }
 
+/// Downloads the sentence encoder that a config needs, if any, so that nodes without a network find it in the cache.
+pub(crate) fn fetch_encoder(config: &Config) -> Result<()> {
+    if config.algorithm.name != FDT.name {
+        return Ok(());
+    }
+    let settings = Settings::read(config)?;
+    if settings.use_mission || settings.use_feedback {
+        config.section::<sentences::Settings>("text")?.fetch()?;
+    }
+    Ok(())
+}
+
+fn encoder_pin(checkpoint: &Checkpoint) -> Result<Pin> {
+    Ok(Option::<Pin>::deserialize(&checkpoint.state["encoder"])?.unwrap_or_default())
+}
+
 fn saved_policy(config: &Config, env: &dyn Env, checkpoint: &Checkpoint) -> Result<Box<dyn Policy>> {
-    let model = Model::new(config, config.setup.env.as_ref())?;
+    let model = Model::new(config, config.setup.env.as_ref(), Some(&encoder_pin(checkpoint)?))?;
     let (image, trained) = (&env.spec().observations.fields()[0], &model.states.image);
     ensure!(
         image == trained,
@@ -111,7 +127,8 @@ impl Trainer for Fdt {
     fn prepare(&mut self, stage: &mut Stage<'_>) -> Result<()> {
         let (config, settings, env) = (&self.config, self.settings, self.config.setup.env.as_ref());
         stage("loading the text encoder".into())?;
-        let model = Model::new(config, env)?;
+        let trained_with = self.resumed.as_ref().map(encoder_pin).transpose()?;
+        let model = Model::new(config, env, trained_with.as_ref())?;
         let folder = corpus::provide(config, self.resumed.is_some(), stage)?;
         let mut corpus = Corpus::open(&folder, config, env)?;
         let first =
@@ -208,8 +225,11 @@ impl Trainer for Fdt {
         let Ready { model, corpus, lore, descent, rng, steps_seen, .. } = self.ready()?;
         let mut tensors = model.store.export()?;
         tensors.extend(descent.optimiser.export()?);
-        let state =
+        let mut state =
             json!({"lore": lore, "rng": rng, "steps_seen": steps_seen, "episodes": corpus.episodes()});
+        if let Some(pin) = model.encoder_pin() {
+            state["encoder"] = json!(pin);
+        }
         Ok(Checkpoint { tensors, state })
     }
 

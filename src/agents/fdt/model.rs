@@ -9,7 +9,7 @@ use candle_core::Tensor;
 use super::settings::Settings;
 use super::states::StateEncoder;
 use crate::agents::limits::fits_in_memory;
-use crate::agents::sentences::SentenceEncoder;
+use crate::agents::sentences::{Pin, SentenceEncoder};
 use crate::env::{Env, Rng};
 use crate::nn::{Activation, Bags, BlockShape, Dropout, Embedding, EmbeddingSum, Init, LayerNorm};
 use crate::nn::{Linear, Mask, Store, TransformerBlock, select_rows};
@@ -54,8 +54,12 @@ pub(super) struct Model {
 }
 
 impl Model {
+    pub(super) fn encoder_pin(&self) -> Option<&Pin> {
+        self.sentences.as_ref()?.pin()
+    }
+
     /// An input that is switched off has no token and no variables.
-    pub(super) fn new(config: &Config, env: &dyn Env) -> Result<Self> {
+    pub(super) fn new(config: &Config, env: &dyn Env, trained_with: Option<&Pin>) -> Result<Self> {
         let (settings, seed) = (Settings::read(config)?, config.common.seed);
         let device = config.device()?;
         let (mut store, width, small) = (Store::new(seed, &device), settings.width, Init::Normal(DEVIATION));
@@ -77,7 +81,7 @@ impl Model {
                 width,
             )?,
             sentences: (settings.use_mission || settings.use_feedback)
-                .then(|| SentenceEncoder::new(&mut store, &text, width))
+                .then(|| SentenceEncoder::new(&mut store, &text, width, trained_with))
                 .transpose()?,
             returns: settings
                 .use_rtg

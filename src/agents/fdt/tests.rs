@@ -107,7 +107,7 @@ fn the_published_size_has_the_published_number_of_weights() {
     let full = "state_encoder=conv width=128 layers=3 heads=1 max_timestep=4096";
     for (observation, published) in [("partial", 1_191_078), ("rgb_partial", 6_254_518)] {
         let config = config(&format!("{full} observation={observation}"), &root);
-        let model = Model::new(&config, config.setup.env.as_ref()).unwrap();
+        let model = Model::new(&config, config.setup.env.as_ref(), None).unwrap();
         let own = model.store.variables().filter(|(name, _)| !name.starts_with("text."));
         assert_eq!(own.map(|(_, variable)| variable.elem_count()).sum::<usize>(), published);
     }

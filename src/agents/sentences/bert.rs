@@ -1,16 +1,21 @@
 //! A frozen BERT, DistilBERT or RoBERTa, pooled as the sentence-transformers package does.
 
 use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use candle_core::{D, DType, Device, Module, Tensor};
 use candle_nn::{Embedding, LayerNorm, Linear, VarBuilder, embedding, layer_norm, linear};
 use serde::Deserialize;
-use serde_json::Value;
 use tokenizers::{Tokenizer, TruncationParams};
 
-use super::hub::Files;
-use crate::text;
+use super::Pin;
+use super::hub::{CONFIG, Files, read_json};
+use super::pooling::{Module as Listed, Pooling};
+use crate::{files, sources};
+
+const MAX_WEIGHTS_BYTES: u64 = 8 << 30;
+const MAX_TOKENIZER_BYTES: u64 = 256 << 20;
 
 /// Other spellings of the parts of a tensor's name, and BERT's own.
 const SPELLINGS: [(&str, &str); 11] = [
@@ -44,18 +49,40 @@ struct Config {
     max_position_embeddings: usize,
     layer_norm_eps: Option<f64>,
     type_vocab_size: Option<usize>,
+    position_embedding_type: Option<String>,
+}
+
+/// `sentence_bert_config.json`.
+#[derive(Default, Deserialize)]
+struct TextConfig {
+    max_seq_length: Option<usize>,
+    #[serde(default)]
+    do_lower_case: bool,
+}
+
+/// A model whose files are all at hand, and whose large ones have not been read.
+pub(super) struct Fetched {
+    config: Config,
+    text: TextConfig,
+    /// RoBERTa keeps the positions before it for padding.
+    first_position: usize,
+    pooling: Pooling,
+    tokenizer: PathBuf,
+    weights: PathBuf,
+    /// All but the digest.
+    pin: Pin,
 }
 
 pub(super) struct Bert {
-    pub width: usize,
+    pub pin: Pin,
     tokenizer: Tokenizer,
+    lowers_case: bool,
     words: Embedding,
     /// Each position's vector, with that of the first token type added.
     positions: Tensor,
     norm: LayerNorm,
     layers: Vec<Layer>,
-    pools_first_token: bool,
-    normalises: bool,
+    pooling: Pooling,
 }
 
 struct Layer {
@@ -67,17 +94,10 @@ struct Layer {
     narrowed: (Linear, LayerNorm),
 }
 
-fn read_json(files: &Files, name: &str) -> Result<Option<Value>> {
-    let read = |path: std::path::PathBuf| {
-        serde_json::from_str(&text::read_file(&path, 1 << 20)?)
-            .with_context(|| format!("cannot read {}", path.display()))
-    };
-    files.get(name)?.map(read).transpose()
-}
-
-impl Bert {
-    pub(super) fn load(files: &Files) -> Result<Self> {
-        let config = read_json(files, "config.json")?.context("it has no config.json")?;
+impl Fetched {
+    /// The weights come last, so that a model that we cannot run is refused before the long download.
+    pub fn new(files: &Files, trained_with: Option<&Pin>) -> Result<Self> {
+        let config: serde_json::Value = read_json(&files.require(CONFIG)?)?;
         let config: Config =
             serde_json::from_value(config).context("its config.json is not that of a BERT")?;
         let first_position = match (config.model_type.as_str(), config.hidden_act.as_str()) {
@@ -87,15 +107,43 @@ impl Bert {
                 bail!("it is {kind} with {function}, not bert, distilbert or (xlm-)roberta with gelu")
             }
         };
-        let max_length = config.max_position_embeddings.saturating_sub(first_position);
-        let path = files.get("tokenizer.json")?.context("it has no tokenizer.json")?;
-        let mut tokenizer =
-            Tokenizer::from_file(&path).map_err(|error| anyhow!("{}: {error}", path.display()))?;
-        let truncation = TruncationParams { max_length, ..TruncationParams::default() };
-        tokenizer.with_padding(None).with_truncation(Some(truncation)).map_err(|error| anyhow!(error))?;
+        let modules = Listed::list(files)?;
+        let mut pin = Pin { commit: files.commit().map(str::to_owned), ..Pin::default() };
+        let mut text = TextConfig::default();
+        let pooling = if trained_with.is_some_and(|pin| pin.pooling.is_none()) {
+            Pooling::of_first_release(files, modules.as_deref(), config.hidden_size)?
+        } else {
+            let positions = config.position_embedding_type.as_deref().unwrap_or("absolute");
+            ensure!(positions == "absolute", "its position embeddings are {positions}, not absolute");
+            let pooling = Pooling::read(files, modules.as_deref(), config.hidden_size)?;
+            if modules.is_some()
+                && let Some(path) = files.optional("sentence_bert_config.json")?
+            {
+                text = read_json(&path)?;
+            }
+            pin.pooling = Some(pooling.description());
+            pooling
+        };
+        let tokenizer = files.require("tokenizer.json")?;
+        let weights = files.require("model.safetensors")?;
+        Ok(Self { config, text, first_position, pooling, tokenizer, weights, pin })
+    }
+}
 
-        let weights = VarBuilder::from_tensors(read_weights(files)?, DType::F32, &Device::Cpu);
-        let (width, epsilon) = (config.hidden_size, config.layer_norm_eps.unwrap_or(1e-12));
+impl Bert {
+    pub(super) fn load(fetched: Fetched) -> Result<Self> {
+        let Fetched { config, text, first_position, pooling, mut pin, .. } = fetched;
+        let max_length = config.max_position_embeddings.saturating_sub(first_position);
+        let max_tokens = text.max_seq_length.map_or(max_length, |own| own.min(max_length));
+        ensure!(max_tokens > 2, "it takes at most {max_tokens} tokens");
+        let ((tokenizer, weights), read) = sources::track(|| {
+            (read_tokenizer(&fetched.tokenizer, max_tokens), read_weights(&fetched.weights))
+        });
+        pin.digest = sources::joint_digest(&read);
+
+        let weights = VarBuilder::from_tensors(weights?, DType::F32, &Device::Cpu);
+        let width = config.hidden_size;
+        let epsilon = config.layer_norm_eps.unwrap_or(1e-12);
         let table = |name: &str, rows| embedding(rows, width, weights.pp("embeddings").pp(name));
         let all_positions = table("position_embeddings", config.max_position_embeddings)?;
         let mut positions = all_positions.embeddings().narrow(0, first_position, max_length)?;
@@ -121,39 +169,46 @@ impl Bert {
                 narrowed: output("output", config.intermediate_size)?,
             })
         };
-        let modules = read_json(files, "modules.json")?;
-        let pooling = if modules.is_some() { read_json(files, "1_Pooling/config.json")? } else { None };
         Ok(Self {
-            width,
-            tokenizer,
+            pin,
+            tokenizer: tokenizer?,
+            lowers_case: text.do_lower_case,
             words: table("word_embeddings", config.vocab_size)?,
             positions,
             norm: layer_norm(width, epsilon, weights.pp("embeddings.LayerNorm"))?,
             layers: (0..config.num_hidden_layers).map(layer).collect::<Result<_>>()?,
-            pools_first_token: pooling.is_some_and(|pooling| pooling["pooling_mode_cls_token"] == true),
-            normalises: modules.is_some_and(|modules| modules.to_string().contains("Normalize")),
+            pooling,
         })
+    }
+
+    pub(super) fn width(&self) -> usize {
+        self.pooling.width
     }
 
     /// Sentences go through alone, so that a vector does not depend on its company.
     pub(super) fn embed(&self, sentence: &str) -> Result<Vec<f32>> {
+        let sentence = if self.lowers_case { sentence.to_lowercase() } else { sentence.into() };
         let tokens = self.tokenizer.encode(sentence, true).map_err(|error| anyhow!(error))?;
         let words = self.words.forward(&Tensor::new(tokens.get_ids(), &Device::Cpu)?)?;
         let mut x = self.norm.forward(&(words + self.positions.narrow(0, 0, tokens.len())?)?)?;
         for layer in &self.layers {
             x = layer.forward(&x)?;
         }
-        let mut vector = if self.pools_first_token { x.get(0)? } else { x.mean(0)? };
-        if self.normalises {
-            vector = vector.broadcast_div(&vector.sqr()?.sum_all()?.sqrt()?)?;
-        }
-        Ok(vector.to_vec1()?)
+        Ok(self.pooling.forward(&x)?.to_vec1()?)
     }
 }
 
-fn read_weights(files: &Files) -> Result<HashMap<String, Tensor>> {
-    let path = files.get("model.safetensors")?.context("it has no model.safetensors")?;
-    let tensors = candle_core::safetensors::load(&path, &Device::Cpu);
+fn read_tokenizer(path: &Path, max_length: usize) -> Result<Tokenizer> {
+    let text = crate::text::read_file(path, MAX_TOKENIZER_BYTES)?;
+    let mut tokenizer =
+        Tokenizer::from_bytes(text).map_err(|error| anyhow!("{}: {error}", path.display()))?;
+    let truncation = TruncationParams { max_length, ..TruncationParams::default() };
+    tokenizer.with_padding(None).with_truncation(Some(truncation)).map_err(|error| anyhow!(error))?;
+    Ok(tokenizer)
+}
+
+fn read_weights(path: &Path) -> Result<HashMap<String, Tensor>> {
+    let tensors = candle_core::safetensors::load_buffer(&files::read(path, MAX_WEIGHTS_BYTES)?, &Device::Cpu);
     let as_bert_spells_it = |(name, tensor): (String, Tensor)| {
         let bare = ["bert.", "distilbert.", "roberta."].iter().find_map(|prefix| name.strip_prefix(prefix));
         (

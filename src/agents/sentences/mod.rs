@@ -1,19 +1,23 @@
 //! Sentences as vectors: from a frozen pretrained model, or from words learned with the agent.
 
 mod bert;
+mod client;
 mod hub;
+mod pooling;
 mod words;
 
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use candle_core::{Device, Tensor};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
-use self::bert::Bert;
+use self::bert::{Bert, Fetched};
+use self::hub::Files;
 pub(super) use self::words::{WORD_ROWS, WordReader, word_rows};
 use crate::nn::{Activation, Init, Linear, Store};
+use crate::progress::Progress;
 
 /// The name of the encoder that needs no download.
 const WORDS: &str = "words";
@@ -29,6 +33,66 @@ pub(super) struct Settings {
     /// `words`, a folder, or a model's name on Hugging Face.
     encoder: String,
     projection: Projection,
+}
+
+impl Settings {
+    fn is_pretrained(&self) -> bool {
+        !self.encoder.eq_ignore_ascii_case(WORDS)
+    }
+
+    /// Puts a pretrained model into the cache, and checks that we can run it, without loading its weights.
+    pub fn fetch(&self) -> Result<()> {
+        if self.is_pretrained() {
+            self.fetched(None).with_context(|| self.failure())?;
+        }
+        Ok(())
+    }
+
+    fn fetched(&self, trained_with: Option<&Pin>) -> Result<Fetched> {
+        let commit = trained_with.and_then(|pin| pin.commit.as_deref());
+        Fetched::new(&Files::of(&self.encoder, commit)?, trained_with)
+    }
+
+    fn load(&self, trained_with: Option<&Pin>) -> Result<Bert> {
+        let fetched = self.fetched(trained_with)?;
+        let _progress = Progress::waiting("Loading the sentence encoder");
+        let bert = Bert::load(fetched)?;
+        if let Some(pin) = trained_with {
+            pin.check(&bert.pin)?;
+        }
+        Ok(bert)
+    }
+
+    fn failure(&self) -> String {
+        let name = &self.encoder;
+        format!("cannot load the sentence encoder {name} (`--set text.encoder={WORDS}` needs no download)")
+    }
+}
+
+/// Which pretrained model a run has learned from. Checkpoints hold it, except those of gridlab 0.1.0, for which
+/// the default stands.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Pin {
+    /// `None` for a folder.
+    commit: Option<String>,
+    /// Of the tokenizer and the weights.
+    digest: Option<String>,
+    /// `None` for the pooling of gridlab 0.1.0.
+    pooling: Option<String>,
+}
+
+impl Pin {
+    fn check(&self, loaded: &Self) -> Result<()> {
+        if self.digest.is_some() && self.digest != loaded.digest {
+            bail!("its weights or its tokenizer have changed since the run was trained");
+        }
+        if let (Some(then), Some(now)) = (&self.pooling, &loaded.pooling)
+            && then != now
+        {
+            bail!("the run was trained with the pooling `{then}`, which has changed to `{now}`");
+        }
+        Ok(())
+    }
 }
 
 /// How a pretrained vector becomes as wide as the agent's.
@@ -54,24 +118,34 @@ pub(super) struct Frozen {
 }
 
 impl SentenceEncoder {
-    /// It may download the model.
-    pub fn new(store: &mut Store, settings: &Settings, width: usize) -> Result<Self> {
-        let name = &settings.encoder;
-        if name.eq_ignore_ascii_case(WORDS) {
+    /// It may download the model. For a run that has a checkpoint, it is the one that the run was trained with.
+    pub fn new(
+        store: &mut Store,
+        settings: &Settings,
+        width: usize,
+        trained_with: Option<&Pin>,
+    ) -> Result<Self> {
+        if !settings.is_pretrained() {
             return Ok(Self::Words(WordReader::new(store, "text", width)?));
         }
-        let bert = Bert::load(&hub::Files::of(name)).with_context(|| {
-            format!(
-                "cannot load the sentence encoder {name} (`--set text.encoder={WORDS}` needs no download)"
-            )
+        let bert = settings.load(trained_with).with_context(|| match trained_with {
+            Some(_) => format!("cannot load the run's sentence encoder {}", settings.encoder),
+            None => settings.failure(),
         })?;
         let learned = |store| {
-            Linear::new(store, "text.projection", bert.width, width, Activation::None, Init::Normal(0.02))
+            Linear::new(store, "text.projection", bert.width(), width, Activation::None, Init::Normal(0.02))
         };
         let projection =
             (settings.projection == Projection::Learned).then(|| learned(&mut *store)).transpose()?;
         let device = store.device().clone();
         Ok(Self::Frozen(Box::new(Frozen { bert, cache: Mutex::default(), projection, width, device })))
+    }
+
+    pub fn pin(&self) -> Option<&Pin> {
+        match self {
+            Self::Words(_) => None,
+            Self::Frozen(frozen) => Some(&frozen.bert.pin),
+        }
     }
 
     /// `[sentences, width]`.
