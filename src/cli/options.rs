@@ -121,6 +121,13 @@ pub(super) fn saved_run(name: &Path, others: &[&str]) -> Result<SavedRun> {
     SavedRun::open(folder, Which::Best, &[], ALGORITHMS)
 }
 
+/// For a flag that was given where it has no effect. `when` is such as "without --record".
+pub(super) fn warn_if_ignored(is_ignored: bool, flag: &str, when: &str) {
+    if is_ignored {
+        console::warn(format!("{flag} is ignored {when}"));
+    }
+}
+
 pub(super) fn is_standard_stream(path: &Path) -> bool {
     path == Path::new("-")
 }

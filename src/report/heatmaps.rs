@@ -5,12 +5,16 @@ use std::io::Write;
 use anyhow::{Result, ensure};
 use serde::Serialize;
 
+use super::cautions::warn_of;
 use super::figure::{Canvas, LETTER};
-use super::runs::{Group, Run, full_key, groups};
+use super::groups::{Group, full_key, groups};
+use super::ranking::Ranking;
+use super::runs::Run;
 use super::tables::as_cell;
 use super::{Question, check_metric, distinct};
 use crate::frame::{Cell, Color, Shape};
 use crate::run::{Insight, Views};
+use crate::text::one_line;
 
 const SIDE: f64 = 22.0;
 /// Smaller values are shaded but not written.
@@ -38,23 +42,25 @@ struct Heatmap {
 }
 
 /// Leaves out the runs whose best score is in the lowest quarter of the group's range.
-fn keep_the_better(runs: &mut Vec<&Run>, metric: &str) {
-    let best = |run: &Run| {
-        run.logged.get(metric).into_iter().flatten().map(|(_, value)| *value).fold(f64::MIN, f64::max)
-    };
-    let [low, high] =
-        [f64::min, f64::max].map(|pick| runs.iter().map(|run| best(run)).reduce(pick).unwrap_or(0.0));
-    runs.retain(|run| best(run) >= high - 0.75 * (high - low));
+fn keep_the_better(runs: &mut Vec<&Run>, ranking: &Ranking) {
+    let lacking = runs.iter().filter(|run| ranking.merit(run).is_none()).map(|run| run.name());
+    warn_of(lacking, |list| format!("runs that have no {} are left out: {list}", ranking.metric));
+    let [low, high] = [f64::min, f64::max]
+        .map(|pick| runs.iter().filter_map(|run| ranking.merit(run)).reduce(pick).unwrap_or(0.0));
+    runs.retain(|run| ranking.merit(run).is_some_and(|merit| merit >= high - 0.75 * (high - low)));
 }
 
 impl Heatmaps {
     pub fn of(runs: &[Run], question: &Question) -> Result<Self> {
         let pool = question.pool.as_deref().map(|typed| full_key(runs, typed)).transpose()?;
         question.select.iter().try_for_each(|metric| check_metric(runs, metric))?;
+        let ranking = question.select.as_ref().map(|metric| Ranking::new(metric, question.best));
         let mut maps: Vec<Heatmap> = Vec::new();
         for Group { label, mut runs } in groups(runs, &Vec::from_iter(&pool)) {
             runs.retain(|run| run.folder.views().exists());
-            question.select.iter().for_each(|metric| keep_the_better(&mut runs, metric));
+            if let Some(ranking) = &ranking {
+                keep_the_better(&mut runs, ranking);
+            }
             let views = runs.iter().map(|run| Views::read(&run.folder)).collect::<Result<Vec<_>>>()?;
             for (number, example) in views.iter().take(1).flat_map(|first| first.examples.iter().enumerate())
             {
@@ -103,6 +109,8 @@ impl Heatmaps {
             }
         }
         ensure!(!maps.is_empty(), "none of the runs has views; those with a goal detector do");
+        let lacking = runs.iter().filter(|run| !run.folder.views().exists());
+        warn_of(lacking.map(Run::name), |list| format!("runs that have no views are left out: {list}"));
         Ok(Self { maps })
     }
 
@@ -132,7 +140,7 @@ impl Heatmaps {
         let section = |map: &Heatmap| {
             let margin = map.rows.iter().map(|name| name.chars().count()).max().unwrap_or(0);
             let mut lines = vec![
-                format!("{}, {} run(s): {}  {}", map.group, map.runs, map.title, map.example)
+                one_line(&format!("{}, {} run(s): {}  {}", map.group, map.runs, map.title, map.example))
                     .trim_end()
                     .to_owned(),
             ];

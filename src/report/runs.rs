@@ -1,67 +1,230 @@
-//! Reading runs, and sorting them into groups that differ only in their seeds.
+//! Reading runs, and finding those that repeat another.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use crate::error::{suggestion, usage};
-use crate::run::{self, FREE_KEYS, Folder};
-use crate::text;
+use super::cautions::warn_of;
+use crate::progress::Progress;
+use crate::run::{self, Axis, FREE_KEYS, Folder, Health, Line, Watched};
+use crate::{console, paths, text};
 
-/// A value with its `step`, `env_steps` and `time`.
-pub(super) type Sample = ([f64; 3], f64);
+/// A run that has logged less than this share of the steps up to `--cut` is unfinished.
+const NEAR_CUT: f64 = 0.9;
+
+/// A logged value.
+#[derive(Clone, Copy)]
+pub(super) struct Sample {
+    pub step: f64,
+    env_steps: f64,
+    seconds: f64,
+    pub value: f64,
+}
+
+impl Sample {
+    pub fn along(&self, axis: Axis) -> f64 {
+        match axis {
+            Axis::Updates => self.step,
+            Axis::EnvSteps => self.env_steps,
+            Axis::Seconds => self.seconds,
+        }
+    }
+}
 
 pub(crate) struct Run {
     pub folder: Folder,
-    settings: BTreeMap<String, String>,
-    /// What the log holds of each metric.
+    seed: String,
+    /// All that decide the run but its seed, each value in one spelling.
+    pub(super) settings: BTreeMap<String, String>,
+    pub(super) health: Health,
+    last_step: f64,
+    /// What the log holds of each metric that may be asked for, by step.
     pub(super) logged: BTreeMap<String, Vec<Sample>>,
+    /// The names of the log's other metrics.
+    unread: BTreeSet<String>,
     /// The numbers of `results.json`, such as `splits/ood/success`.
-    pub(super) results: Vec<(String, f64)>,
+    results: Vec<(String, f64)>,
+}
+
+/// Reads the metrics that evaluations log and those in `also`, up to the step `cut`. A run that repeats another is
+/// left out.
+pub(crate) fn read_runs(folders: Vec<Folder>, also: &[String], cut: Option<u64>) -> Result<Vec<Run>> {
+    let progress = Progress::new("Reading runs", folders.len() as u64, "runs");
+    let mut runs = Vec::new();
+    for folder in folders {
+        runs.push(Run::read(folder, also, cut)?);
+        progress.advance(1)?;
+    }
+    let runs = without_repeats(runs);
+    let is_unfinished = |run: &&Run| match cut {
+        Some(cut) => run.last_step < NEAR_CUT * cut as f64,
+        None => run.health != Health::Finished,
+    };
+    let state = |run: &Run| format!("{} is {} at step {}", run.name(), run.health.name(), run.last_step);
+    warn_of(runs.iter().filter(is_unfinished).map(state), |list| {
+        format!("{list}; such a run counts with what it has logged so far")
+    });
+    Ok(runs)
+}
+
+/// The same settings and seed give the same run, so a second one is no further evidence.
+fn without_repeats(runs: Vec<Run>) -> Vec<Run> {
+    let mut kept: Vec<Run> = Vec::new();
+    let mut places = BTreeMap::<_, Vec<usize>>::new();
+    let mut repeats = Vec::new();
+    let mut rivals = Vec::new();
+    for mut run in runs {
+        let alike = places.entry((run.seed.clone(), run.settings.clone())).or_default();
+        if let Some(&place) = alike.iter().find(|place| kept[**place].agrees_with(&run)) {
+            let first = &mut kept[place];
+            if (run.last_step, run.results.len()) > (first.last_step, first.results.len()) {
+                std::mem::swap(first, &mut run);
+            }
+            let is_same = paths::is_same(first.folder.path(), run.folder.path());
+            let relation = if is_same { "is the same folder as" } else { "repeats" };
+            repeats.push(format!("{} {relation} {}", run.name(), first.name()));
+            continue;
+        }
+        rivals.extend(alike.first().map(|place| format!("{} and {}", kept[*place].name(), run.name())));
+        alike.push(kept.len());
+        kept.push(run);
+    }
+    warn_of(repeats, |list| format!("runs with the same seed and settings are counted once: {list}"));
+    warn_of(rivals, |list| {
+        format!(
+            "runs with the same seed and settings differ in their results, and all count, though they may not be independent: {list}"
+        )
+    });
+    kept
 }
 
 impl Run {
-    /// Keeps the metrics whose names have a `/`, which evaluations log, and those in `also`.
-    pub fn read(folder: Folder, also: &[String], cut: Option<u64>) -> Result<Self> {
+    fn read(folder: Folder, also: &[String], cut: Option<u64>) -> Result<Self> {
         let path = folder.config();
         let config = run::parse_table(&path.display().to_string(), &run::read_text(&path)?)?;
-        let settings = run::leaves(&config).into_iter().map(|(key, value)| (key, run::as_text(value)));
-        let settings =
-            settings.filter(|(key, _)| key != "seed" && !FREE_KEYS.contains(&key.as_str())).collect();
-        let (mut logged, mut results) = (BTreeMap::<String, Vec<Sample>>::new(), Vec::new());
-        if folder.metrics().exists() {
-            let read = std::fs::File::open(folder.metrics()).and_then(|file| {
-                run::read_lines(&file, |line| {
-                    let Some(line) = line else { return true };
-                    let at = ["step", "env_steps", "time"].map(|name| line.get(name).unwrap_or_default());
-                    let is_kept = |name: &str| {
-                        (name.contains('/') && !name.starts_with("train/"))
-                            || also.iter().any(|wanted| wanted == name)
-                    };
-                    let is_in_time = cut.is_none_or(|cut| at[0] <= cut as f64);
-                    for (name, value) in line.scalars().filter(|(name, _)| is_in_time && is_kept(name)) {
-                        logged.entry(name.into()).or_default().push((at, value));
-                    }
-                    is_in_time
-                })
-            });
-            read.with_context(|| format!("cannot read {}", folder.metrics().display()))?;
+        let mut settings: BTreeMap<String, String> =
+            run::leaves(&config).into_iter().map(|(key, value)| (key, one_spelling(value))).collect();
+        settings.retain(|key, _| !FREE_KEYS.contains(&key.as_str()));
+        let mut run = Self {
+            seed: settings.remove("seed").unwrap_or("0".into()),
+            settings,
+            health: Watched::new(folder.clone())?.health,
+            last_step: 0.0,
+            logged: BTreeMap::new(),
+            unread: BTreeSet::new(),
+            results: Vec::new(),
+            folder,
+        };
+        let log = run.folder.metrics();
+        if log.exists() {
+            run.read_log(also, cut).with_context(|| format!("cannot read {}", log.display()))?;
         }
-        if folder.results().exists() && cut.is_none() {
-            let all: Value = serde_json::from_str(&text::read_file(&folder.results(), 1 << 20)?)
-                .with_context(|| format!("cannot read {}", folder.results().display()))?;
-            flatten("splits", &all["splits"], &mut results);
+        let results = run.folder.results();
+        if results.exists() && cut.is_none() {
+            let all: Value = serde_json::from_str(&text::read_file(&results, 1 << 20)?)
+                .with_context(|| format!("cannot read {}", results.display()))?;
+            flatten("splits", &all["splits"], &mut run.results);
         }
-        Ok(Self { folder, settings, logged, results })
+        Ok(run)
+    }
+
+    fn read_log(&mut self, also: &[String], cut: Option<u64>) -> Result<()> {
+        let path = self.folder.metrics();
+        let file = std::fs::File::open(&path)?;
+        let length = file.metadata()?.len();
+        let mut damaged = 0;
+        let taken = run::read_lines(&file, |line| {
+            match line {
+                Some(line) => self.take_in(&line, also, cut),
+                None => damaged += 1,
+            }
+            true
+        })?;
+        // A trainer at work may be in the middle of a line.
+        damaged += u64::from(taken < length && self.health == Health::Finished);
+        if damaged > 0 {
+            console::warn(format!("{} has {damaged} damaged line(s), which are left out", path.display()));
+        }
+        for samples in self.logged.values_mut() {
+            // Where a step was logged twice, the later line holds.
+            samples.reverse();
+            samples.sort_by(|one, other| one.step.total_cmp(&other.step));
+            samples.dedup_by_key(|sample| sample.step);
+        }
+        Ok(())
+    }
+
+    fn take_in(&mut self, line: &Line<'_>, also: &[String], cut: Option<u64>) {
+        let [step, env_steps, seconds] =
+            ["step", "env_steps", "time"].map(|name| line.get(name).unwrap_or_default());
+        if cut.is_some_and(|cut| step > cut as f64) {
+            return;
+        }
+        self.last_step = self.last_step.max(step);
+        for (name, value) in line.scalars() {
+            let is_evaluation = name.contains('/') && !name.starts_with("train/");
+            if is_evaluation || also.iter().any(|wanted| wanted == name) {
+                self.logged.entry(name.into()).or_default().push(Sample { step, env_steps, seconds, value });
+            } else if !self.unread.contains(name) {
+                self.unread.insert(name.into());
+            }
+        }
+    }
+
+    /// Whether they have the same numbers, as far as both have come.
+    fn agrees_with(&self, other: &Self) -> bool {
+        let logs_agree = self.logged.iter().all(|(metric, own)| {
+            let mut pairs = own.iter().zip(other.logged.get(metric).into_iter().flatten());
+            pairs.all(|(own, theirs)| own.step != theirs.step || own.value == theirs.value)
+        });
+        let results_agree =
+            self.results.iter().all(|(metric, own)| other.result(metric).is_none_or(|theirs| theirs == *own));
+        logs_agree && results_agree
+    }
+
+    pub(super) fn name(&self) -> String {
+        self.folder.path().display().to_string()
     }
 
     pub(super) fn metrics(&self) -> impl Iterator<Item = &str> {
-        self.logged.keys().chain(self.results.iter().map(|(name, _)| name)).map(String::as_str)
+        let results = self.results.iter().map(|(name, _)| name);
+        self.logged.keys().chain(results).chain(&self.unread).map(String::as_str)
+    }
+
+    pub(super) fn result(&self, metric: &str) -> Option<f64> {
+        self.results.iter().find(|(name, _)| name == metric).map(|(_, value)| *value)
+    }
+
+    /// What a random policy scores on the same episodes.
+    pub(super) fn random_baseline(&self, metric: &str) -> Option<f64> {
+        match metric.rsplit_once('/')? {
+            ("eval" | "id" | "train", name) => {
+                Some(self.logged.get(&format!("random/{name}"))?.last()?.value)
+            }
+            (split, name) => self.result(&format!("{split}/random/{name}")),
+        }
     }
 
     pub(super) fn setting(&self, key: Option<&String>) -> &str {
         key.and_then(|key| self.settings.get(key)).map_or("", String::as_str)
+    }
+}
+
+/// The same text for `8`, `8.0` and `"8"`, or for `0.001` and `"1e-3"`.
+fn one_spelling(value: &toml::Value) -> String {
+    if let Some(items) = value.as_array() {
+        return format!("[{}]", items.iter().map(one_spelling).collect::<Vec<_>>().join(", "));
+    }
+    let written = run::as_text(value);
+    if let Some(number) = text::whole_number::<i128>(&written) {
+        number.to_string()
+    } else if let Some(number) = text::real_number(&written) {
+        number.to_string()
+    } else if let Ok(truth) = written.to_lowercase().parse::<bool>() {
+        truth.to_string()
+    } else {
+        written
     }
 }
 
@@ -70,73 +233,4 @@ fn flatten(name: &str, value: &Value, numbers: &mut Vec<(String, f64)>) {
     for (key, inner) in value.as_object().into_iter().flatten() {
         flatten(&format!("{name}/{key}"), inner, numbers);
     }
-}
-
-fn last_part(key: &str) -> &str {
-    key.rsplit('.').next().unwrap_or(key)
-}
-
-/// The dotted key that `typed` means.
-pub(super) fn full_key(runs: &[Run], typed: &str) -> Result<String> {
-    let known: BTreeSet<&str> = runs.iter().flat_map(|run| run.settings.keys()).map(String::as_str).collect();
-    let typed = if typed == "env" { "env.id" } else { typed };
-    match Vec::from_iter(known.iter().copied().filter(|key| *key == typed || last_part(key) == typed))[..] {
-        [key] => Ok(key.into()),
-        [] => Err(usage!("no run has the setting `{typed}`; {}", suggestion(typed, known))),
-        ref several => Err(usage!("`{typed}` could mean {}", several.join(" or "))),
-    }
-}
-
-pub(super) struct Group<'a> {
-    pub label: String,
-    pub runs: Vec<&'a Run>,
-}
-
-/// Runs go together when they differ only in their seeds and in the keys `ignored`.
-pub(super) fn groups<'a>(runs: &'a [Run], ignored: &[&String]) -> Vec<Group<'a>> {
-    let settings = |run: &'a Run| run.settings.iter().filter(|(key, _)| !ignored.contains(key));
-    let mut groups: Vec<Group<'a>> = Vec::new();
-    for run in runs {
-        match groups.iter_mut().find(|group| settings(group.runs[0]).eq(settings(run))) {
-            Some(group) => group.runs.push(run),
-            None => groups.push(Group { label: name_without(run, ignored), runs: vec![run] }),
-        }
-    }
-    let labels: BTreeSet<&str> = groups.iter().map(|group| group.label.as_str()).collect();
-    let is_named = |group: &Group<'_>| {
-        !group.label.is_empty() && group.runs.iter().all(|run| name_without(run, ignored) == group.label)
-    };
-    if labels.len() < groups.len() || !groups.iter().all(is_named) {
-        let differs =
-            |key: &String| runs.iter().any(|run| run.settings.get(key) != runs[0].settings.get(key));
-        // Another algorithm brings keys of its own, which say nothing more.
-        let tells = |own: &Run, key: &String| {
-            differs(key)
-                && runs
-                    .iter()
-                    .any(|run| run.settings.get(key).is_some_and(|value| *value != own.settings[key]))
-        };
-        for group in &mut groups {
-            let own = settings(group.runs[0]).filter(|(key, _)| tells(group.runs[0], key));
-            let label =
-                Vec::from_iter(own.map(|(key, value)| format!("{}={value}", last_part(key)))).join(",");
-            group.label = if label.is_empty() { "all".into() } else { label };
-        }
-    }
-    groups
-}
-
-/// A folder's name without the parts that a sweep added for its seed and for `ignored`.
-fn name_without(run: &Run, ignored: &[&String]) -> String {
-    let is_ignored = |key: &str| {
-        key == "seed"
-            || ignored
-                .iter()
-                .any(|full| [full.as_str(), last_part(full), full.trim_end_matches(".id")].contains(&key))
-    };
-    let name = run.folder.name();
-    Vec::from_iter(
-        name.split(',').filter(|part| !part.split_once('=').is_some_and(|(key, _)| is_ignored(key))),
-    )
-    .join(",")
 }

@@ -32,7 +32,7 @@ pub(crate) use folder::{Folder, RUNS, SavedRun};
 pub(crate) use follower::follow;
 pub(crate) use insight::{Example, Insight, Views};
 pub(crate) use job::Job;
-pub(crate) use metrics::read_lines;
+pub(crate) use metrics::{Line, read_lines};
 pub(crate) use overlay::leaves;
 pub(crate) use peers::Peers;
 #[cfg(feature = "mpi")]

@@ -9,6 +9,7 @@ mod inputs;
 mod pty;
 mod ranks;
 mod recordings;
+mod reports;
 mod screens;
 mod slurm;
 mod ssh;

@@ -1,0 +1,86 @@
+//! Warnings of what the numbers of a report do not show.
+
+use std::collections::BTreeSet;
+
+use super::points::Point;
+use super::{Question, distinct};
+use crate::console;
+
+const MOST_LISTED: usize = 5;
+/// With fewer runs, a percentile interval is far too narrow.
+const FEW_RUNS: usize = 5;
+
+/// Gives one warning for all the cases, if there are any. `sentence` gets them as a list.
+pub(super) fn warn_of(cases: impl IntoIterator<Item = String>, sentence: impl FnOnce(&str) -> String) {
+    let mut seen = BTreeSet::new();
+    let mut cases: Vec<String> = cases.into_iter().filter(|case| seen.insert(case.clone())).collect();
+    if cases.len() > MOST_LISTED + 1 {
+        let more = cases.split_off(MOST_LISTED).len();
+        cases.push(format!("and {more} more"));
+    }
+    if !cases.is_empty() {
+        console::warn(sentence(&cases.join("; ")));
+    }
+}
+
+/// The points of one group for one metric.
+pub(super) struct Series<'a> {
+    pub metric: &'a str,
+    pub label: &'a str,
+    pub points: Vec<Point<'a>>,
+}
+
+pub(super) fn warn_of_weak_evidence(all: &[Series<'_>], question: &Question) {
+    let with_runs = |is_meant: fn(usize) -> bool| {
+        let has_such = move |series: &&Series<'_>| {
+            series.points.iter().filter_map(|point| point.strata.values().map(Vec::len).min()).any(is_meant)
+        };
+        all.iter().filter(has_such).map(|series| series.label.to_owned())
+    };
+    let of_task = if question.pool.is_some() { " of a task" } else { "" };
+    warn_of(with_runs(|runs| runs == 1), |list| format!("a single seed{of_task} gives no interval: {list}"));
+    warn_of(with_runs(|runs| (2..FEW_RUNS).contains(&runs)), |list| {
+        format!(
+            "with fewer than {FEW_RUNS} seeds{of_task}, an interval holds the truth in far less than 95% of cases: {list}"
+        )
+    });
+
+    warn_of(all.iter().filter_map(unequal_lengths), |list| {
+        let treatment = match question {
+            Question { along: Some(_), .. } => {
+                "a finished run keeps its last value, and an unfinished one drops out"
+            }
+            Question { top: Some(_), .. } => "a longer run has more evaluations to choose from",
+            _ => "each is scored at its own end",
+        };
+        format!("runs differ in length: {list}; {treatment} (--cut STEP compares them at one step)")
+    });
+    if let Some(top) = question.top {
+        let runs = all.iter().flat_map(|series| {
+            let runs = series.points.iter().flat_map(|point| point.strata.values().flatten());
+            runs.filter(|(run, _)| run.logged.contains_key(series.metric))
+        });
+        let short = runs.filter(|(_, scores)| scores.len() < top);
+        warn_of(short.map(|(run, scores)| format!("{} has {}", run.name(), scores.len())), |list| {
+            format!("--top {top} finds fewer evaluations: {list}")
+        });
+    }
+
+    let points = || all.iter().flat_map(|series| series.points.iter().map(|point| (series.label, point)));
+    let tasks = distinct(points().flat_map(|(_, point)| point.strata.keys()));
+    let lacking = points().flat_map(|(label, point)| {
+        let missing = tasks.iter().filter(|task| !point.strata.contains_key(**task));
+        missing.map(move |task| format!("{label} lacks {task}"))
+    });
+    warn_of(lacking, |list| format!("the estimates are not all over the same tasks: {list}"));
+}
+
+/// Tasks, and the values of `--by`, may well need different lengths. Seeds do not.
+fn unequal_lengths(series: &Series<'_>) -> Option<String> {
+    series.points.iter().flat_map(|point| point.strata.values()).find_map(|runs| {
+        let ends = runs.iter().filter_map(|(run, _)| Some(run.logged.get(series.metric)?.last()?.step));
+        let first = ends.clone().reduce(f64::min)?;
+        let last = ends.reduce(f64::max)?;
+        (first < last).then(|| format!("those of {} end at steps {first} to {last}", series.label))
+    })
+}

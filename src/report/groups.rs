@@ -1,0 +1,94 @@
+//! Sorting runs into groups that differ only in their seeds, and naming the groups.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::Result;
+
+use super::runs::Run;
+use crate::error::{suggestion, usage};
+
+pub(super) struct Group<'a> {
+    /// No other group has it.
+    pub label: String,
+    pub runs: Vec<&'a Run>,
+}
+
+fn last_part(key: &str) -> &str {
+    key.rsplit('.').next().unwrap_or(key)
+}
+
+/// The dotted key that `typed` means.
+pub(super) fn full_key(runs: &[Run], typed: &str) -> Result<String> {
+    let known: BTreeSet<&str> = runs.iter().flat_map(|run| run.settings.keys()).map(String::as_str).collect();
+    let typed = if typed == "env" { "env.id" } else { typed };
+    match Vec::from_iter(known.iter().copied().filter(|key| *key == typed || last_part(key) == typed))[..] {
+        [key] => Ok(key.into()),
+        [] => Err(usage!("no run has the setting `{typed}`; {}", suggestion(typed, known))),
+        ref several => Err(usage!("`{typed}` could mean {}", several.join(" or "))),
+    }
+}
+
+fn settings<'a>(run: &'a Run, ignored: &[&String]) -> Vec<(&'a String, &'a String)> {
+    run.settings.iter().filter(|(key, _)| !ignored.contains(key)).collect()
+}
+
+/// Runs go together when they differ only in their seeds and in the keys `ignored`.
+pub(super) fn groups<'a>(runs: &'a [Run], ignored: &[&String]) -> Vec<Group<'a>> {
+    let mut groups: Vec<Group<'a>> = Vec::new();
+    let mut places = BTreeMap::new();
+    for run in runs {
+        let place = *places.entry(settings(run, ignored)).or_insert(groups.len());
+        if place == groups.len() {
+            groups.push(Group { label: name_without(run, ignored), runs: Vec::new() });
+        }
+        groups[place].runs.push(run);
+    }
+    let labels: BTreeSet<&str> = groups.iter().map(|group| group.label.as_str()).collect();
+    let is_named = |group: &Group<'_>| {
+        !group.label.is_empty() && group.runs.iter().all(|run| name_without(run, ignored) == group.label)
+    };
+    if labels.len() < groups.len() || !groups.iter().all(is_named) {
+        label_by_settings(&mut groups, ignored);
+    }
+    groups
+}
+
+/// For folders whose names do not tell the groups apart.
+fn label_by_settings(groups: &mut [Group<'_>], ignored: &[&String]) {
+    let mut values = BTreeMap::<&String, BTreeSet<&String>>::new();
+    for (key, value) in groups.iter().flat_map(|group| settings(group.runs[0], ignored)) {
+        values.entry(key).or_default().insert(value);
+    }
+    // Another algorithm brings keys of its own, which have one value and say nothing more.
+    values.retain(|_, values| values.len() > 1);
+    let short = |key: &'_ String| {
+        let namesakes = values.keys().filter(|other| last_part(other) == last_part(key)).count();
+        if namesakes == 1 { last_part(key).to_owned() } else { key.clone() }
+    };
+    let mut uses = BTreeMap::<String, usize>::new();
+    for group in groups {
+        let telling =
+            settings(group.runs[0], ignored).into_iter().filter(|(key, _)| values.contains_key(key));
+        let parts: Vec<String> = telling.map(|(key, value)| format!("{}={value}", short(key))).collect();
+        let label = if parts.is_empty() { "all".into() } else { parts.join(",") };
+        // Groups may still differ in which keys they have.
+        let count = uses.entry(label.clone()).or_default();
+        *count += 1;
+        group.label = if *count == 1 { label } else { format!("{label} ({count})") };
+    }
+}
+
+/// A folder's name without the parts that a sweep added for its seed and for `ignored`.
+fn name_without(run: &Run, ignored: &[&String]) -> String {
+    let is_ignored = |key: &str| {
+        key == "seed"
+            || ignored
+                .iter()
+                .any(|full| [full.as_str(), last_part(full), full.trim_end_matches(".id")].contains(&key))
+    };
+    let name = run.folder.name();
+    Vec::from_iter(
+        name.split(',').filter(|part| !part.split_once('=').is_some_and(|(key, _)| is_ignored(key))),
+    )
+    .join(",")
+}

@@ -1,0 +1,130 @@
+//! The scores behind each estimate: one point for a group, or one for each value of a setting, or a learning curve.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+
+use super::ranking::Ranking;
+use super::runs::{Run, Sample};
+use super::statistics::Stratum;
+use crate::run::{Axis, Health};
+use crate::text::real_number;
+
+const MAX_CURVE_POINTS: usize = 100;
+
+/// Scores a run by its best evaluations.
+pub(super) struct Top {
+    pub count: usize,
+    pub ranking: Ranking,
+}
+
+#[derive(Default)]
+pub(super) struct Point<'a> {
+    pub x: Option<f64>,
+    /// Each run with its scores, by the pooled setting's value.
+    pub strata: BTreeMap<&'a str, Vec<(&'a Run, Vec<f64>)>>,
+}
+
+impl<'a> Point<'a> {
+    fn add(&mut self, run: &'a Run, scores: Vec<f64>, pool: Option<&String>) {
+        self.strata.entry(run.setting(pool)).or_default().push((run, scores));
+    }
+
+    pub fn runs(&self) -> usize {
+        self.strata.values().map(Vec::len).sum()
+    }
+
+    pub fn scores(&self) -> Vec<Stratum> {
+        let scores = |runs: &Vec<(&Run, Vec<f64>)>| runs.iter().map(|(_, scores)| scores.clone()).collect();
+        self.strata.values().map(scores).collect()
+    }
+
+    /// What a random policy scores in place of each run, if every run tells.
+    pub fn random_scores(&self, metric: &str) -> Option<Vec<Stratum>> {
+        let scores = |runs: &Vec<(&Run, Vec<f64>)>| {
+            runs.iter().map(|(run, _)| Some(vec![run.random_baseline(metric)?])).collect()
+        };
+        self.strata.values().map(scores).collect()
+    }
+}
+
+/// Empty if the run lacks the metric.
+pub(super) fn scores(run: &Run, metric: &str, top: Option<&Top>) -> Vec<f64> {
+    let Some(samples) = run.logged.get(metric) else { return Vec::from_iter(run.result(metric)) };
+    let Some(top) = top else { return Vec::from_iter(samples.last().map(|sample| sample.value)) };
+    let at_same_step = |ranked: &Sample| {
+        let sample = latest(samples, ranked.step)?;
+        (sample.step == ranked.step).then_some(sample.value)
+    };
+    top.ranking.samples(run).iter().filter_map(at_same_step).take(top.count).collect()
+}
+
+/// The last sample up to a step.
+fn latest(samples: &[Sample], step: f64) -> Option<&Sample> {
+    samples[..samples.partition_point(|sample| sample.step <= step)].last()
+}
+
+/// A point for each value of `by`, in order.
+pub(super) fn summary<'a>(
+    runs: &[&'a Run],
+    metric: &str,
+    top: Option<&Top>,
+    by: Option<&String>,
+    pool: Option<&String>,
+) -> Result<Vec<Point<'a>>> {
+    let mut points = BTreeMap::<&str, Point<'a>>::new();
+    for run in runs {
+        let scores = scores(run, metric, top);
+        if scores.is_empty() {
+            continue;
+        }
+        let value = run.setting(by);
+        let point = points.entry(value).or_default();
+        if let Some(key) = by {
+            let fault = || format!("--by needs a number, and {} has `{key} = {value}`", run.name());
+            point.x = Some(real_number(value).with_context(fault)?);
+        }
+        point.add(run, scores, pool);
+    }
+    let mut points: Vec<Point<'a>> = points.into_values().collect();
+    points.sort_by(|one, other| one.x.unwrap_or(0.0).total_cmp(&other.x.unwrap_or(0.0)));
+    Ok(points)
+}
+
+/// Points up to the end of the longest run. A run that finished earlier keeps its last value, since to drop it would
+/// leave only the runs that learn slowly. An unfinished one counts as far as it has come.
+pub(super) fn curve<'a>(runs: &[&'a Run], metric: &str, axis: Axis, pool: Option<&String>) -> Vec<Point<'a>> {
+    let logs: Vec<(&Run, &Vec<Sample>)> =
+        runs.iter().filter_map(|run| Some((*run, run.logged.get(metric)?))).collect();
+    let mut steps: Vec<f64> =
+        logs.iter().flat_map(|(_, samples)| *samples).map(|sample| sample.step).collect();
+    steps.sort_by(f64::total_cmp);
+    steps.dedup();
+    let stride = steps.len().div_ceil(MAX_CURVE_POINTS).max(1);
+    let tasks = super::distinct(logs.iter().map(|(run, _)| run.setting(pool))).len();
+
+    let mut points = Vec::new();
+    let mut x: f64 = 0.0;
+    for &step in steps.iter().rev().step_by(stride).rev() {
+        let mut point = Point::default();
+        let mut places = Vec::new();
+        for (run, samples) in &logs {
+            let Some(sample) = latest(samples, step) else { continue };
+            let has_ended = samples.last().is_some_and(|last| last.step < step);
+            if has_ended && run.health != Health::Finished {
+                continue;
+            }
+            if sample.step == step {
+                places.push(sample.along(axis));
+            }
+            point.add(run, vec![sample.value], pool);
+        }
+        // Without one of the tasks, it would be an estimate of something else.
+        if point.strata.len() == tasks {
+            // Time would go back where the slower runs end.
+            x = x.max(places.iter().sum::<f64>() / places.len() as f64);
+            points.push(Point { x: Some(x), ..point });
+        }
+    }
+    points
+}
