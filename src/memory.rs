@@ -58,8 +58,13 @@ pub(crate) fn is_available(what: &str, bytes: usize, advice: &str) -> Result<()>
     }
 }
 
+/// What this process's data take now, or 0 where the system does not tell.
+pub(crate) fn used_bytes() -> u64 {
+    kilobytes_in("/proc/self/status", "RssAnon:").unwrap_or(0) << 10
+}
+
 fn tightest_cap() -> Option<Cap> {
-    let used = kilobytes_in("/proc/self/status", "RssAnon:").unwrap_or(0) << 10;
+    let used = used_bytes();
     let machine = kilobytes_in("/proc/meminfo", "MemTotal:").map(|kilobytes| kilobytes << 10);
     let [address_space, data] = resource_limits();
     let caps = [

@@ -12,6 +12,7 @@ pub(super) struct Output {
     stdout: BufWriter<Stdout>,
     is_used: bool,
     is_closed: bool,
+    outlives_reader: bool,
     /// Whether plain text keeps to ASCII. The locale has a say only on a terminal.
     pub ascii: bool,
     pub theme: Theme,
@@ -25,6 +26,7 @@ impl Output {
             stdout: BufWriter::with_capacity(1 << 16, io::stdout()),
             is_used: false,
             is_closed: false,
+            outlives_reader: false,
             ascii,
             theme,
         }
@@ -32,7 +34,16 @@ impl Output {
 
     /// Whether the reader has gone, as `head` does.
     pub fn is_closed(&self) -> bool {
-        self.is_closed
+        self.is_closed && !self.outlives_reader
+    }
+
+    /// For a command that also writes a file: once the reader has gone, results are dropped and the work goes on.
+    pub fn outlive_reader(&mut self) {
+        self.outlives_reader = true;
+    }
+
+    fn is_dropping(&self) -> bool {
+        self.is_closed && self.outlives_reader
     }
 
     pub fn shown(&self, text: &str) -> String {
@@ -71,13 +82,15 @@ impl Output {
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.is_used = true;
-        let written = self.stdout.write(bytes);
-        self.watch(written)
+        let written = if self.is_dropping() { Ok(0) } else { self.stdout.write(bytes) };
+        let written = self.watch(written);
+        if self.is_dropping() { Ok(bytes.len()) } else { written }
     }
 
     fn flush(&mut self) -> io::Result<()> {
         // A screen whose terminal hung up leaves bytes behind that can never be written.
         let flushed = if self.is_used { self.stdout.flush() } else { Ok(()) };
-        self.watch(flushed)
+        let flushed = self.watch(flushed);
+        if self.is_dropping() { Ok(()) } else { flushed }
     }
 }
