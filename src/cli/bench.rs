@@ -10,10 +10,16 @@ use super::options::{Settings, count, whole};
 use super::output::Output;
 use crate::env::{ActionSpace, Batch, Env, Rng};
 use crate::nn::bench::{Model, ms_per_step};
+use crate::progress::Progress;
 use crate::text::compact;
-use crate::worlds;
+use crate::{console, memory, worlds};
 
 const MODEL_TIME: Duration = Duration::from_secs(2);
+/// Rarely enough to cost nothing that the clock could tell.
+const STEPS_BETWEEN_REPORTS: usize = 1 << 14;
+const STACK_BYTES: usize = 2 << 20;
+/// Copies that take this much tell what the others will.
+const SAMPLE_BYTES: u64 = 32 << 20;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -52,6 +58,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
 
 fn time_model(model: Model, threads: u64) -> Result<(serde_json::Value, String)> {
     let name = model.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
+    let _progress = Progress::waiting(format!("Timing {name}"));
     let time = ms_per_step(model, threads as usize, MODEL_TIME)?;
     Ok((
         json!({"model": name, "threads": threads, "ms_per_step": time}),
@@ -61,13 +68,21 @@ fn time_model(model: Model, threads: u64) -> Result<(serde_json::Value, String)>
 
 fn time_environment(args: &Args) -> Result<(serde_json::Value, String)> {
     let setup = worlds::find(args.env.as_deref().unwrap_or_default())?.setup(&args.settings.pairs)?;
-    let (copies, threads) = (args.envs as usize, args.threads.min(args.envs) as usize);
+    let copies = args.envs as usize;
+    let threads = args.threads.min(args.envs) as usize;
+    if args.threads > args.envs {
+        console::warn(format!("{copies} copies keep only {threads} of the {} threads busy", args.threads));
+    }
+    let bytes = copies * bytes_per_copy(setup.env.as_ref(), copies) + threads * STACK_BYTES;
+    let what = format!("{copies} copies of {} on {threads} thread(s)", setup.entry.id());
+    memory::is_available(&what, bytes, "lower --envs or --threads")?;
     let rounds = args.steps.div_ceil(args.envs);
+    let progress = &Progress::new("Stepping", rounds * args.envs, "steps");
     let parts = std::thread::scope(|scope| -> Result<Vec<Part>> {
         let spawn = |thread: usize| {
             let (env, part) =
                 (setup.env.as_ref(), thread * copies / threads..(thread + 1) * copies / threads);
-            let work = move || step_part(env, copies, args.seed, part, rounds);
+            let work = move || step_part(env, copies, args.seed, part, rounds, progress);
             std::thread::Builder::new().spawn_scoped(scope, work).context("cannot start a thread")
         };
         let workers = (0..threads).map(spawn).collect::<Result<Vec<_>>>()?;
@@ -89,17 +104,40 @@ fn time_environment(args: &Args) -> Result<(serde_json::Value, String)> {
     Ok((results, line))
 }
 
+/// An environment does not know its size, so copies are made and measured.
+fn bytes_per_copy(env: &dyn Env, copies: usize) -> usize {
+    let spec = env.spec();
+    let observation = (spec.observations.byte_len() + 4 * spec.observations.float_len()) * spec.agents;
+    let before = memory::used_bytes();
+    let grown = || memory::used_bytes().saturating_sub(before);
+    let mut sample = Vec::new();
+    while sample.len() < copies && grown() < SAMPLE_BYTES {
+        let length = (2 * sample.len()).clamp(1, copies);
+        sample.resize_with(length, || env.duplicate());
+    }
+    // A batch has the present and the final observation of each.
+    grown() as usize / black_box(sample).len() + 2 * observation
+}
+
 struct Part {
     time: Range<Instant>,
     /// Of where each copy ended up, which is the same however the copies are shared out.
     checksum: u32,
 }
 
-fn step_part(env: &dyn Env, copies: usize, seed: u64, part: Range<usize>, rounds: u64) -> Result<Part> {
+fn step_part(
+    env: &dyn Env,
+    copies: usize,
+    seed: u64,
+    part: Range<usize>,
+    rounds: u64,
+    progress: &Progress,
+) -> Result<Part> {
     let (space, width) = (&env.spec().actions, env.spec().codes_per_step());
     let mut batch = Batch::part(env, copies, seed, part)?;
     let mut rngs: Vec<Rng> = batch.seeds().iter().map(|seed| Rng::for_purpose(*seed, "policy")).collect();
     let mut actions = vec![0; width * rngs.len()];
+    let mut unreported = 0;
     let start = Instant::now();
     for _ in 0..rounds {
         match space {
@@ -112,6 +150,10 @@ fn step_part(env: &dyn Env, copies: usize, seed: u64, part: Range<usize>, rounds
         }
         batch.step(space.decode(&actions))?;
         black_box(batch.observations());
+        unreported += rngs.len();
+        if unreported >= STEPS_BETWEEN_REPORTS {
+            progress.advance(std::mem::take(&mut unreported) as u64)?;
+        }
     }
     let time = start..Instant::now();
     let ends = batch.seeds().iter().zip(batch.observations().iter().step_by(env.spec().agents));

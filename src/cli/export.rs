@@ -2,10 +2,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::options::{Force, Source, frame_rate, whole};
+use super::options::{Force, Source, frame_rate, warn_if_ignored, whole};
 use super::output::Output;
 use crate::error::usage;
+use crate::paths;
 use crate::recording::{ExportOptions, export};
+use crate::text::one_line;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -13,9 +15,9 @@ pub(super) struct Args {
     source: Source,
     /// The file to write: .cast (asciicast v2), .gif or .png
     out: PathBuf,
-    /// Frames a second in a .cast or .gif
-    #[arg(long, default_value_t = ExportOptions::default().fps, value_parser = frame_rate)]
-    fps: f64,
+    /// Frames a second in a .cast or .gif [default: 5]
+    #[arg(long, value_parser = frame_rate)]
+    fps: Option<f64>,
     /// The frame that a .png shows, counting from 0 [default: the last]
     #[arg(long, value_parser = whole::<usize>)]
     frame: Option<usize>,
@@ -27,16 +29,14 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
-    if args
-        .out
-        .canonicalize()
-        .is_ok_and(|target| args.source.file.canonicalize().is_ok_and(|source| source == target))
-    {
+    if paths::is_same(&args.out, &args.source.file) {
         return Err(usage!("{} is the recording itself", args.out.display()));
     }
+    let is_png = args.out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png"));
+    warn_if_ignored(is_png && args.fps.is_some(), "--fps", "for a .png");
     let color = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     let options = ExportOptions {
-        fps: args.fps,
+        fps: args.fps.unwrap_or(ExportOptions::default().fps),
         frame: args.frame,
         all_frames: args.all_frames,
         ascii: out.ascii,
@@ -45,5 +45,5 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     };
     export(args.source.open()?, &args.out, &options)?;
     let each = if args.all_frames { "each frame of " } else { "" };
-    out.line(&format!("Wrote {each}{}", args.out.display()))
+    out.line(&format!("Wrote {each}{}", one_line(&args.out.to_string_lossy())))
 }

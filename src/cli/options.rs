@@ -63,6 +63,9 @@ impl Force {
     }
 }
 
+/// How many episodes of a dataset are taken, unless the user says.
+const DATASET_EPISODES: u64 = 1000;
+
 #[derive(clap::Args)]
 pub(super) struct Source {
     /// A recording, a dataset, `-` for standard input, or the name of a sample
@@ -70,36 +73,42 @@ pub(super) struct Source {
     /// What starts each frame, if the file does not tell
     #[arg(long, allow_hyphen_values = true)]
     delimiter: Option<String>,
-    /// The first episode of a dataset to show
-    #[arg(long, value_name = "N", default_value_t = 0, value_parser = whole::<usize>)]
-    first_episode: usize,
-    /// How many episodes of a dataset to show
-    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = count::<1_000_000>)]
-    episodes: u64,
+    /// The first episode to take, counting from 0 [default: 0]
+    #[arg(long, value_name = "N", value_parser = whole::<usize>)]
+    first_episode: Option<usize>,
+    /// How many episodes to take [default: all of a recording, 1000 of a dataset]
+    #[arg(long, value_name = "N", value_parser = count::<1_000_000_000>)]
+    episodes: Option<u64>,
 }
 
 impl Source {
     pub fn open(&self) -> Result<Recording> {
-        let recording = if is_standard_stream(&self.file) {
+        let mut recording = if is_standard_stream(&self.file) {
             Recording::read("standard input", std::io::stdin(), self.delimiter.as_deref())?
         } else if Dataset::is_meant(&self.file) {
-            self.open_dataset()?
+            warn_if_ignored(self.delimiter.is_some(), "--delimiter", "for a dataset");
+            return self.open_dataset();
         } else {
             Recording::find(&self.file, self.delimiter.as_deref())?
         };
         if let Some(warning) = recording.warning() {
             console::warn(warning);
         }
+        if self.first_episode.is_some() || self.episodes.is_some() {
+            recording
+                .keep_episodes(self.first_episode.unwrap_or(0) as u64, self.episodes.unwrap_or(u64::MAX))?;
+        }
         Ok(recording)
     }
 
     fn open_dataset(&self) -> Result<Recording> {
-        let (dataset, first) = (Dataset::open(&self.file)?, self.first_episode);
+        let dataset = Dataset::open(&self.file)?;
+        let first = self.first_episode.unwrap_or(0);
         let all = dataset.episodes();
         if first >= all {
             return Err(usage!("{} has {all} episodes, so none is number {first}", self.file.display()));
         }
-        let shown = first..all.min(first + self.episodes as usize);
+        let shown = first..all.min(first + self.episodes.unwrap_or(DATASET_EPISODES) as usize);
         if shown.end < all {
             console::note(&format!(
                 "Episodes {first} to {} of {all}; --first-episode {} shows the next",
@@ -119,6 +128,18 @@ pub(super) fn saved_run(name: &Path, others: &[&str]) -> Result<SavedRun> {
         None => error.context(format!("a policy is `{}` or a run folder", others.join("`, `"))),
     })?;
     SavedRun::open(folder, Which::Best, &[], ALGORITHMS)
+}
+
+/// Not even `--force` lets a recording replace a file that it is made from.
+pub(super) fn check_record_path(path: &Path, setup: &Setup, actions_file: Option<&Path>) -> Result<()> {
+    if is_standard_stream(path) {
+        return Err(usage!("--record needs the name of a file"));
+    }
+    let mut inputs = setup.sources.iter().map(|source| source.path.as_path()).chain(actions_file);
+    if path.is_file() && inputs.any(|input| crate::paths::is_same(input, path)) {
+        return Err(usage!("--record would overwrite {}, which this command reads", path.display()));
+    }
+    Ok(())
 }
 
 /// For a flag that was given where it has no effect. `when` is such as "without --record".

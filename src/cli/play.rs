@@ -2,12 +2,12 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::options::{Environment, Force, whole};
+use super::options::{Environment, Force, check_record_path, warn_if_ignored, whole};
 use super::output::Output;
 use super::screens;
 use crate::env::Episode;
 use crate::error::usage;
-use crate::recording::{DEFAULT_DELIMITER, check_delimiter};
+use crate::recording::{DEFAULT_DELIMITER, Existing, check_delimiter};
 use crate::tui::{self, Play};
 
 #[derive(clap::Args)]
@@ -35,6 +35,11 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     check_delimiter(&args.delimiter)?;
     if !tui::is_available() {
         return Err(usage!("play needs a terminal; `gridlab rollout` runs without one"));
+    }
+    let is_forced = args.force.existing() == Existing::Replace;
+    warn_if_ignored(is_forced && args.record.is_none(), "--force", "without --record");
+    if let Some(path) = &args.record {
+        check_record_path(path, &setup, None)?;
     }
     let episode = Episode::start(setup.env.clone(), args.seed)?;
     let mut play = Play::new(setup, episode).with_options(&args.delimiter, args.keep_going);

@@ -1,12 +1,13 @@
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use serde_json::json;
 
-use super::options::{Source, frame_rate};
+use super::options::{Source, frame_rate, warn_if_ignored};
 use super::output::Output;
 use super::screens;
+use crate::progress::Progress;
 use crate::tui::{self, Replay};
 
 #[derive(clap::Args)]
@@ -26,20 +27,30 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let recording = args.source.open()?;
-    let mut frames = 0..recording.frames();
-    if args.json {
-        return frames
-            .try_for_each(|index| out.json(&json!({"index": index, "text": recording.text(index)?})));
-    }
-    if tui::is_available() {
+    recording.warn_unless_simulable();
+    if !args.json && tui::is_available() {
         return screens::show(Replay::new(recording, args.fps, args.loops), out);
     }
+    warn_if_ignored(args.loops, "--loop", if args.json { "with --json" } else { "without a terminal" });
+    warn_if_ignored(args.json && args.fps.is_some(), "--fps", "with --json");
+    let fps = if args.json { None } else { args.fps };
+    let is_watched = fps.is_some() || std::io::stdout().is_terminal();
+    let progress = (!is_watched).then(|| Progress::new("Replaying", recording.frames() as u64, "frames"));
     let start = Instant::now();
-    frames.try_for_each(|index| {
-        if let Some(fps) = args.fps {
+    for index in 0..recording.frames() {
+        if let Some(progress) = &progress {
+            progress.set(index as u64)?;
+        }
+        if let Some(fps) = fps {
             out.flush()?;
             std::thread::sleep(Duration::from_secs_f64(index as f64 / fps).saturating_sub(start.elapsed()));
         }
-        out.line(&format!("--- frame {index} ---\n{}", recording.text(index)?.trim_matches('\n')))
-    })
+        let text = recording.text(index)?;
+        if args.json {
+            out.json(&json!({"index": index, "text": text}))?;
+        } else {
+            out.line(&format!("--- frame {index} ---\n{}", text.trim_matches('\n')))?;
+        }
+    }
+    Ok(())
 }

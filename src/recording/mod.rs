@@ -4,6 +4,7 @@ mod delimiter;
 mod export;
 mod header;
 mod note;
+mod other_formats;
 mod reader;
 mod samples;
 mod simulate;

@@ -5,28 +5,41 @@ use anyhow::{Context, Result, bail, ensure};
 use super::Recording;
 use super::note::{Move, Note};
 use super::writer::frame_text;
+use crate::console;
 use crate::env::Episode;
+use crate::progress::Progress;
 use crate::worlds::Setup;
 
 /// Simulates a recording again. The error names the first frame that differs.
 pub fn verify(recording: &Recording) -> Result<()> {
     let mut simulator = Simulator::new(recording)?;
-    let mut episodes = 0;
+    let mut episodes = recording.skipped_episodes;
+    let progress = Progress::new("Verifying", recording.frames() as u64, "frames");
     for index in 0..recording.frames() {
+        progress.set(index as u64)?;
         let mut check = || -> Result<()> {
             let text = recording.text(index)?;
             let note = note_of(&text)?;
             if index == 0 {
                 let seed = simulator.episode.seed();
                 ensure!(note.led_by == Move::Reset, "it is not a reset");
-                ensure!(note.seed == seed, "it has seed {}, and the header has seed {seed}", note.seed);
+                let is_first = recording.skipped_frames == 0;
+                ensure!(
+                    !is_first || note.seed == seed,
+                    "it has seed {}, and the header has seed {seed}",
+                    note.seed
+                );
             }
             episodes += u64::from(note.led_by == Move::Reset);
             simulator.apply(&note)?;
             compare(&text, &simulator.text(episodes - 1, note.led_by))
         };
-        check().with_context(|| format!("{}: frame {index} differs", recording.name()))?;
+        check().with_context(|| {
+            let edit = simulator.edit.as_ref().map_or(String::new(), |edit| format!("{edit}, and "));
+            format!("{}: {edit}frame {} differs", recording.name(), recording.skipped_frames + index)
+        })?;
     }
+    simulator.warn_of_edit();
     Ok(())
 }
 
@@ -53,6 +66,11 @@ fn compare(recorded: &str, simulated: &str) -> Result<()> {
         match (recorded.next(), simulated.next()) {
             (None, None) => break,
             (ours, theirs) if ours == theirs => {}
+            (Some(ours), Some(theirs)) if has_lost_characters(ours, theirs) => {
+                bail!(
+                    "its line {line} has `?` for characters that were lost when the file was saved; only UTF-8 or UTF-16 keeps them"
+                )
+            }
             (ours, theirs) => bail!(
                 "its line {line}\n  recorded:  {}\n  simulated: {}",
                 ours.unwrap_or("(nothing)"),
@@ -61,6 +79,14 @@ fn compare(recorded: &str, simulated: &str) -> Result<()> {
         }
     }
     Ok(())
+}
+
+fn has_lost_characters(recorded: &str, simulated: &str) -> bool {
+    let is_kept_or_lost = |(recorded, simulated): (char, char)| {
+        recorded == simulated || (recorded == '?' && !simulated.is_ascii())
+    };
+    recorded.chars().count() == simulated.chars().count()
+        && recorded.chars().zip(simulated.chars()).all(is_kept_or_lost)
 }
 
 fn note_of(text: &str) -> Result<Note> {
@@ -72,16 +98,38 @@ pub(super) struct Simulator {
     pub(super) episode: Episode,
     /// The frame that `episode` stands at.
     at: Option<usize>,
+    /// Says which of the environment's files has changed since the recording was made.
+    pub(super) edit: Option<String>,
+}
+
+impl Recording {
+    /// For a command that can do with the text alone, and would hide a fault of the header.
+    pub(crate) fn warn_unless_simulable(&self) {
+        if self.header.is_some() {
+            match Simulator::new(self) {
+                Ok(simulator) => simulator.warn_of_edit(),
+                Err(error) => console::warn(format!("{error:#}; only its text is shown")),
+            }
+        }
+    }
 }
 
 impl Simulator {
     pub(super) fn new(recording: &Recording) -> Result<Self> {
         let build = || -> Result<Self> {
             let header = recording.header.as_ref().context("it has no gridlab header, so no seed")?;
-            let setup = header.setup()?;
-            Ok(Self { episode: Episode::start(setup.env.clone(), header.seed)?, setup, at: None })
+            let setup = header.setup(recording.path.as_deref())?;
+            let episode = Episode::start(setup.env.clone(), header.seed)?;
+            Ok(Self { edit: header.edit(&setup), setup, episode, at: None })
         };
         build().with_context(|| format!("cannot simulate {}", recording.name()))
+    }
+
+    /// For an edit that has made no difference so far.
+    pub(super) fn warn_of_edit(&self) {
+        if let Some(edit) = &self.edit {
+            console::warn(edit);
+        }
     }
 
     /// Roughly how many frames must be read to reach the frame that has `note`.

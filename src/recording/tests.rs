@@ -93,6 +93,27 @@ fn windows_forms_read_the_same() {
 }
 
 #[test]
+fn other_programs_files_read_the_same_in_windows_1252_and_with_any_line_ending() {
+    for ending in ["\n", "\r\n", "\r"] {
+        let text = "§§frame_number: 1\ncafé\n§§frame_number: 2\ncafé".replace('\n', ending);
+        let recording = read(encoding_rs::WINDOWS_1252.encode(&text).0).unwrap();
+        assert_eq!(texts(&recording), ["frame_number: 1\ncafé\n", "frame_number: 2\ncafé"]);
+        assert_eq!(recording.warning(), None);
+    }
+    assert_eq!(texts(&read("@@frame_number: 1\nkey: \r!\n").unwrap()), ["frame_number: 1\nkey: \r!\n"]);
+}
+
+#[test]
+fn an_unknown_key_of_the_header_is_told_wherever_it_stands() {
+    let text = record("snake", DEFAULT_DELIMITER).replacen("seed: 5\n", "sead: 6\nseed: 5.0\n", 1);
+    let text = text.replacen(DEFAULT_DELIMITER, &format!("author: me\n{DEFAULT_DELIMITER}"), 1);
+    let recording = read(text).unwrap();
+    assert_eq!(recording.header.as_ref().unwrap().ignored_keys, ["sead", "author"]);
+    assert!(crate::console::has_warned("key `author` is unknown"));
+    verify(&recording).unwrap();
+}
+
+#[test]
 fn delimiters_are_found_across_the_edges_of_chunks() {
     let frames: Vec<String> = (0..60_000).map(|index| "x".repeat(index % 7)).collect();
     let text: String = frames.iter().map(|frame| format!("{DEFAULT_DELIMITER}{frame}")).collect();
@@ -132,7 +153,12 @@ fn foreign_frames_are_coloured_and_their_control_characters_spelled_out() {
 #[test]
 fn unreadable_files_say_why() {
     let newer = record("snake", DEFAULT_DELIMITER).replace("format 1", "format 2");
-    for (text, cause) in [("", "it is empty"), ("hello", "--delimiter"), (&newer, "it has format 2")] {
+    for (text, cause) in [
+        ("", "it is empty"),
+        ("hello", "--delimiter"),
+        (r#"{"version":2,"width":9}"#, "an asciicast"),
+        (&newer, "it has format 2"),
+    ] {
         let error = format!("{:#}", read(text).err().unwrap());
         assert!(error.starts_with("cannot read test") && error.contains(cause), "{error}");
     }

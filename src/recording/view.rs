@@ -5,6 +5,7 @@ use anyhow::{Context, Result};
 use super::Recording;
 use super::note::{Move, Note};
 use super::simulate::Simulator;
+use crate::console;
 use crate::env::{Episode, LegendEntry};
 use crate::frame::{Cell, Frame, Panel};
 use crate::text::printable;
@@ -73,11 +74,13 @@ fn without_colour_codes(text: &str) -> String {
 pub(crate) struct Viewer {
     recording: Recording,
     simulator: Result<Simulator>,
+    /// The first frame that the simulation did not reproduce.
+    first_mismatch: Option<usize>,
 }
 
 impl Viewer {
     pub(crate) fn new(recording: Recording) -> Self {
-        Self { simulator: Simulator::new(&recording), recording }
+        Self { simulator: Simulator::new(&recording), recording, first_mismatch: None }
     }
 
     pub(crate) fn recording(&self) -> &Recording {
@@ -93,13 +96,45 @@ impl Viewer {
     }
 
     pub(crate) fn view(&mut self, index: usize) -> Result<View> {
+        self.view_within(index, MAX_SIMULATED_FRAMES)
+    }
+
+    /// Like [`Self::view`], however long the simulation takes.
+    pub(super) fn exact_view(&mut self, index: usize) -> Result<View> {
+        self.view_within(index, usize::MAX)
+    }
+
+    /// Says why frames of ours were drawn from their text, if any were.
+    pub(super) fn warn_of_plain_text(&self) {
+        match (&self.simulator, self.first_mismatch) {
+            (Err(_), _) if self.recording.header.is_none() => {}
+            (Err(error), _) => console::warn(format!("{error:#}; it is drawn from its text")),
+            (Ok(simulator), Some(index)) => {
+                simulator.warn_of_edit();
+                console::warn(format!(
+                    "{}: frame {} differs from the simulation; such frames are drawn from their text",
+                    self.recording.name(),
+                    self.recording.skipped_frames + index
+                ));
+            }
+            (Ok(simulator), None) => simulator.warn_of_edit(),
+        }
+    }
+
+    fn view_within(&mut self, index: usize, max_simulated: usize) -> Result<View> {
         let text = self.recording.text(index)?;
         let Some((note, body)) = Note::parse(&text) else { return Ok(View::from_text(&text, None)) };
         if let Ok(simulator) = &mut self.simulator
-            && simulator.distance(index, &note) <= MAX_SIMULATED_FRAMES
-            && simulator.seek(&self.recording, index).is_ok()
+            && simulator.distance(index, &note) <= max_simulated
         {
-            return Ok(View { frame: simulator.episode.env().frame(), note: Some(note), lines: Vec::new() });
+            if simulator.seek(&self.recording, index).is_ok() {
+                return Ok(View {
+                    frame: simulator.episode.env().frame(),
+                    note: Some(note),
+                    lines: Vec::new(),
+                });
+            }
+            self.first_mismatch.get_or_insert(index);
         }
         Ok(View::from_text(body, Some(note)))
     }
@@ -123,7 +158,13 @@ impl Viewer {
     /// The live episode behind a frame, to play on from.
     pub(crate) fn take_over(&mut self, index: usize) -> Result<(Setup, Episode)> {
         let simulator = self.simulator.as_mut().map_err(|error| anyhow::anyhow!("{}", error.root_cause()))?;
-        simulator.seek(&self.recording, index).with_context(|| format!("frame {index}"))?;
+        if let Err(error) = simulator.seek(&self.recording, index) {
+            return Err(simulator
+                .edit
+                .clone()
+                .map_or(error.context(format!("frame {index}")), anyhow::Error::msg));
+        }
+        simulator.warn_of_edit();
         Ok((simulator.setup.clone(), simulator.episode.clone()))
     }
 }

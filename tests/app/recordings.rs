@@ -1,7 +1,7 @@
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
-use crate::support::{BINARY, Scratch, in_project, json_lines};
+use crate::support::{BINARY, Scratch, in_project, json_lines, signal, wait_until};
 
 #[test]
 fn the_samples_are_what_their_script_makes_and_are_built_in() {
@@ -77,6 +77,104 @@ fn standard_input_reads_like_a_file_in_utf16_too() {
         scratch.run("replay - --json", &bytes).stdout,
         scratch.ok("replay game.txt --json").into_bytes()
     );
+}
+
+/// What a command that succeeds says on standard error.
+fn warnings(scratch: &Scratch, line: &str, input: &[u8]) -> String {
+    let output = scratch.run(line, input);
+    let said = String::from_utf8(output.stderr).unwrap();
+    assert!(output.status.success(), "{line}: {said}");
+    said
+}
+
+#[test]
+fn episodes_of_a_recording_can_be_chosen() {
+    let scratch = Scratch::new();
+    scratch.ok(
+        "rollout singleroomundirected --set max_steps=2 --actions 0,0,0,0,0,0 --episodes 3 --record game.txt",
+    );
+    let all = scratch.json("replay game.txt --json");
+    let second = scratch.json("replay game.txt --json --first-episode 1 --episodes 1");
+    assert_eq!((all.len(), second.len(), &second[0]["text"]), (9, 3, &all[3]["text"]));
+    assert!(scratch.ok("verify game.txt --first-episode 1").contains("all 6 frames"));
+    scratch.ok("export game.txt game.cast --episodes 2");
+    assert_eq!(scratch.read("game.cast").lines().count(), 1 + 6);
+    scratch.fails("verify game.txt --first-episode 3", 2, "has 3 episodes");
+}
+
+#[test]
+fn what_has_no_effect_gets_a_warning() {
+    let scratch = Scratch::new();
+    for (line, warning) in [
+        ("export snake out.png --fps 3", "--fps is ignored for a .png"),
+        ("replay snake --loop", "--loop is ignored without a terminal"),
+        ("replay snake --json --fps 1", "--fps is ignored with --json"),
+        ("rollout snake --delimiter @", "--delimiter is ignored without --record"),
+        ("rollout snake --force", "--force is ignored without --record"),
+        ("rollout snake --set max_steps=1 --actions 0,0,0", "2 action(s) were left over"),
+        ("rollout snake --set max_steps=1 --actions 0 --episodes 2", "ran out after 1 of 2 episodes"),
+        ("bench snake --envs 1 --threads 2 --steps 1", "only 1 of the 2 threads"),
+    ] {
+        assert!(warnings(&scratch, line, b"").contains(warning), "{line}");
+    }
+    let piped: Vec<u8> = "\u{FEFF}up\rleft\r".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let said = warnings(&scratch, "rollout snake --set max_steps=1 --actions-file -", &piped);
+    assert!(said.contains("further actions in standard input were left over"), "{said}");
+}
+
+#[test]
+fn a_recording_goes_on_when_standard_output_is_closed() {
+    let scratch = Scratch::new();
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let mut command =
+        scratch.command("rollout snake --set max_steps=2 --episodes 300 --json --record game.txt");
+    assert!(command.stdout(writer).output().unwrap().status.success());
+    assert_eq!(scratch.read("game.txt").matches("(reset)").count(), 300);
+}
+
+#[test]
+fn a_recording_finds_its_level_beside_it_and_notices_an_edit() {
+    let scratch = Scratch::new();
+    scratch.write("levels.txt", "#######\n#@ $ .#\n#######\n");
+    let rollout = "rollout sokobanundirected --set file=levels.txt --actions right --record";
+    scratch.fails(&format!("{rollout} levels.txt --force"), 2, "which this command reads");
+    scratch.ok(&format!("{rollout} game.txt"));
+    scratch.shell("mkdir moved && mv game.txt levels.txt moved");
+    scratch.write("levels.txt", "#####\n#@$.#\n#####\n");
+    assert_eq!(warnings(&scratch, "verify moved/game.txt", b""), "");
+    scratch.shell("mv levels.txt moved");
+    scratch.fails("verify moved/game.txt", 1, "moved/levels.txt has been edited");
+    assert!(warnings(&scratch, "export moved/game.txt game.png", b"").contains("has been edited"));
+}
+
+#[test]
+fn a_gif_holds_a_frame_for_longer_than_one_delay_can() {
+    let scratch = Scratch::new();
+    scratch.ok("rollout snake --actions 0 --record game.txt");
+    scratch.ok("export game.txt slow.gif --fps 0.001");
+    let gif = gif::Decoder::new(std::fs::File::open(scratch.path("slow.gif")).unwrap()).unwrap();
+    assert_eq!(gif.into_iter().map(|frame| u32::from(frame.unwrap().delay)).sum::<u32>(), 2 * 100_000);
+}
+
+#[test]
+fn a_signal_leaves_whole_frames_and_no_part_of_an_export() {
+    let scratch = Scratch::new();
+    let interrupt = |line: &str, has_begun: &dyn Fn() -> bool| {
+        let mut child = scratch.command(line).stdout(Stdio::null()).spawn().unwrap();
+        wait_until("it has begun", has_begun);
+        signal(child.id(), libc::SIGTERM);
+        assert!(!child.wait().unwrap().success());
+    };
+    let is_long = || scratch.path("game.txt").metadata().is_ok_and(|file| file.len() > 2_000_000);
+    interrupt("rollout snake --episodes 1e9 --record game.txt", &is_long);
+    assert!(!warnings(&scratch, "verify game.txt", b"").contains("cut short"));
+
+    std::fs::create_dir(scratch.path("out")).unwrap();
+    let files = || scratch.path("out").read_dir().unwrap().count();
+    interrupt("export game.txt out/game.gif", &|| files() > 0);
+    interrupt("export game.txt out/game.png --all-frames", &|| files() > 2);
+    assert_eq!(files(), 0);
 }
 
 #[test]

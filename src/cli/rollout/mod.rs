@@ -1,20 +1,24 @@
+mod action_lines;
 mod script;
 
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use super::options::{Environment, Force, count, is_standard_stream, saved_run, whole};
+use super::options::{Environment, Force, check_record_path, count, saved_run, warn_if_ignored, whole};
 use super::output::Output;
-use crate::console;
 use crate::env::{Episode, Outcome};
-use crate::error::usage;
-use crate::recording::{DEFAULT_DELIMITER, Note, Recorder};
+use crate::progress::Progress;
+use crate::recording::{DEFAULT_DELIMITER, Existing, Note, Recorder};
 use crate::run::{Played, Player, Policy, RandomPolicy, Summary, bot_policy};
 use crate::worlds::Setup;
+use crate::{console, memory};
 use script::Script;
+
+/// How often a long episode checks that its history still fits.
+const STEPS_BETWEEN_CHECKS: usize = 1 << 16;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -32,15 +36,15 @@ pub(super) struct Args {
     /// Actions by number or name, such as 2,2,left, or as lists such as [1,0],[1,2]; they run on into later episodes
     #[arg(long, group = "actor", allow_hyphen_values = true)]
     actions: Option<String>,
-    /// One JSON action a line; with `-`, each is read when it is needed
+    /// One action a line, or a table with a column `action`; with `-`, each is read when it is needed
     #[arg(long, value_name = "FILE", group = "actor")]
     actions_file: Option<PathBuf>,
     /// Record to this file
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
-    /// What starts each recorded frame
-    #[arg(long, default_value = DEFAULT_DELIMITER, allow_hyphen_values = true)]
-    delimiter: String,
+    /// What starts each recorded frame [default: FRAME_START_DELIMITER]
+    #[arg(long, allow_hyphen_values = true)]
+    delimiter: Option<String>,
     /// Print one object for each reset and step
     #[arg(long)]
     json: bool,
@@ -61,24 +65,38 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
         (_, Some(path)) => Actor::Script(Script::from_file(path, space)?),
         _ => Actor::Policy(policy(&args.policy, &setup)?),
     };
-    if args.record.as_deref().is_some_and(is_standard_stream) {
-        return Err(usage!("--record needs the name of a file"));
+    let mut recorder = recorder(args, &setup)?;
+    if recorder.is_some() {
+        out.outlive_reader();
     }
-    let create = |path: &PathBuf| Recorder::create(path, args.force.existing(), &setup, &args.delimiter);
-    let mut recorder = args.record.as_ref().map(create).transpose()?;
+
+    // Results that scroll show progress themselves, and the writer of a pipe sets the pace.
+    let is_on_terminal = std::io::stdout().is_terminal();
+    let is_paced = matches!(actor, Actor::Script(Script::Pipe(_)));
+    let counts_episodes = !is_paced && !is_on_terminal && args.episodes > 1;
+    let counts_steps = !(is_paced || counts_episodes || (is_on_terminal && args.json));
+    let episodes_done = counts_episodes.then(|| Progress::new("Playing", args.episodes, "episodes"));
+
     let mut summary = Summary::default();
     for number in 0..args.episodes {
         let episode = Episode::start(setup.env.clone(), args.seed.wrapping_add(number))?;
         let mut player = [Player::new(0, episode)];
         recorder.iter_mut().try_for_each(|recorder| recorder.begin_episode(player[0].episode.seed(), &[]))?;
+        let steps_done = counts_steps.then(|| Progress::new(format!("Playing episode {number}"), 0, "steps"));
         loop {
             if args.json {
                 out.json(&step_json(number, &player[0].episode))?;
             }
             let Some(action) = actor.next(&mut player, out)? else { break };
-            player[0].episode.play(&action)?;
-            recorder.iter_mut().try_for_each(|recorder| recorder.record_step(&player[0].episode))?;
+            let episode = &mut player[0].episode;
+            episode.play(&action)?;
+            check_length(episode)?;
+            recorder.iter_mut().try_for_each(|recorder| recorder.record_step(episode))?;
+            steps_done.iter().try_for_each(|progress| progress.advance(1))?;
         }
+        drop(steps_done);
+        episodes_done.iter().try_for_each(|progress| progress.advance(1))?;
+
         let [Player { episode, .. }] = player;
         summary.add(&Played::of(&episode));
         if !args.json {
@@ -88,14 +106,53 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
                 "episode {number}  seed {seed}  steps {step}  return {total_reward:.3}  {status}"
             ))?;
         }
+        if is_on_terminal {
+            out.flush()?;
+        }
         if matches!(&actor, Actor::Script(script) if script.is_spent()) {
+            if number + 1 < args.episodes {
+                console::warn(format!(
+                    "the actions ran out after {} of {} episodes",
+                    number + 1,
+                    args.episodes
+                ));
+            }
             break;
         }
+    }
+    if let Actor::Script(script) = &mut actor
+        && let Some(actions) = script.left_over()
+    {
+        console::warn(format!("{actions} were left over when the last episode ended; --episodes N plays on"));
     }
     if !args.json && summary.episodes > 1 {
         out.line(&format!("\n   {}\nall{}", summary.heading(), summary.figures()))?;
     }
     Ok(())
+}
+
+fn recorder(args: &Args, setup: &Setup) -> Result<Option<Recorder>> {
+    let Some(path) = &args.record else {
+        warn_if_ignored(args.delimiter.is_some(), "--delimiter", "without --record");
+        warn_if_ignored(args.force.existing() == Existing::Replace, "--force", "without --record");
+        return Ok(None);
+    };
+    check_record_path(path, setup, args.actions_file.as_deref())?;
+    let delimiter = args.delimiter.as_deref().unwrap_or(DEFAULT_DELIMITER);
+    Recorder::create(path, args.force.existing(), setup, delimiter).map(Some)
+}
+
+/// An episode keeps its actions, and with `max_steps=0` it may never end.
+fn check_length(episode: &Episode) -> Result<()> {
+    if !episode.steps().is_multiple_of(STEPS_BETWEEN_CHECKS) {
+        return Ok(());
+    }
+    let what = format!("an episode that goes on after {} steps", episode.steps());
+    let advice = "end it sooner with `--set max_steps=N`";
+    // The list doubles, and the room of the smaller lists before it is not given back.
+    let doubled = 2 * size_of_val(episode.actions());
+    memory::fits(&what, doubled, advice)?;
+    memory::is_available(&what, 2 * doubled, advice)
 }
 
 impl Actor {

@@ -1,88 +1,158 @@
 //! Actions that the user gives: in a list, in a file, or line by line through a pipe.
 
-use std::io::{self, BufRead, Read};
+use std::cell::Cell;
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::os::fd::{AsFd, AsRawFd};
 use std::path::Path;
+use std::rc::Rc;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 
+use super::action_lines::ActionLines;
 use crate::cli::options::is_standard_stream;
 use crate::env::Spec;
-use crate::text;
+use crate::progress::Progress;
 
 const MAX_FILE_BYTES: u64 = 256 << 20;
-const MAX_LINE_BYTES: u64 = 64 << 10;
 
 pub(super) enum Script {
-    /// All checked before the first is taken.
-    Whole(std::vec::IntoIter<Vec<usize>>),
-    /// Standard input, whose writer may be waiting to see each observation.
-    Piped { space: Box<Spec>, lines: u64, has_ended: bool },
+    List(std::vec::IntoIter<Vec<usize>>),
+    /// Checked to its end, and then read again as the actions are needed.
+    File {
+        lines: Box<ActionLines>,
+        left: u64,
+    },
+    Pipe(Box<Pipe>),
+}
+
+/// Its writer may be waiting to see each observation.
+pub(super) struct Pipe {
+    stream: Stream,
+    name: String,
+    spec: Spec,
+    /// `None` until the first action is needed.
+    lines: Option<ActionLines>,
+    has_ended: bool,
+}
+
+#[derive(Clone)]
+struct Stream {
+    file: Rc<File>,
+    /// Once this is false, the stream ends where it would have to wait.
+    waits: Rc<Cell<bool>>,
+}
+
+impl Read for Stream {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut watched = libc::pollfd { fd: self.file.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+        // SAFETY: a system call on one valid `pollfd`.
+        if !self.waits.get() && unsafe { libc::poll(&raw mut watched, 1, 0) } < 1 {
+            return Ok(0);
+        }
+        self.file.as_ref().read(buffer)
+    }
 }
 
 impl Script {
-    pub fn from_list(list: &str, space: &Spec) -> Result<Self> {
+    pub fn from_list(list: &str, spec: &Spec) -> Result<Self> {
         let mut depth = 0;
         let parts_steps = |c: char| {
             depth += i32::from(c == '[') - i32::from(c == ']');
             c == ',' && depth == 0
         };
         let words = list.split(parts_steps).filter(|word| !word.trim().is_empty());
-        Ok(Self::Whole(
-            words
-                .map(|word| space.parse_step(word))
-                .collect::<Result<Vec<_>>>()
-                .context("--actions")?
-                .into_iter(),
-        ))
+        let actions = words.map(|word| spec.parse_step(word)).collect::<Result<Vec<_>>>();
+        Ok(Self::List(actions.context("--actions")?.into_iter()))
     }
 
-    pub fn from_file(path: &Path, space: &Spec) -> Result<Self> {
+    pub fn from_file(path: &Path, spec: &Spec) -> Result<Self> {
         if is_standard_stream(path) {
-            return Ok(Self::Piped { space: Box::new(space.clone()), lines: 0, has_ended: false });
+            let stdin = io::stdin().as_fd().try_clone_to_owned().context("cannot read standard input")?;
+            return Ok(Self::from_pipe(stdin.into(), "standard input", spec));
         }
-        let (name, text) = (path.display().to_string(), text::read_file(path, MAX_FILE_BYTES)?);
-        let actions =
-            text.lines().zip(1..).filter_map(|(line, number)| parse(line, space, &name, number).transpose());
-        Ok(Self::Whole(actions.collect::<Result<Vec<_>>>()?.into_iter()))
+        let name = path.display().to_string();
+        let mut file = File::open(path).with_context(|| format!("cannot read {name}"))?;
+        let metadata = file.metadata()?;
+        ensure!(!metadata.is_dir(), "cannot read {name}: it is a folder");
+        if !metadata.is_file() {
+            return Ok(Self::from_pipe(file, &name, spec));
+        }
+        ensure!(
+            metadata.len() <= MAX_FILE_BYTES,
+            "cannot read {name}: it is larger than the limit of {} MiB",
+            MAX_FILE_BYTES >> 20
+        );
+
+        let progress = Progress::new(format!("Checking {name}"), metadata.len(), "bytes");
+        let mut lines = ActionLines::new(file.try_clone()?, &name, spec)?;
+        let mut count: u64 = 0;
+        while lines.next()?.is_some() {
+            count += 1;
+            if count.is_multiple_of(1 << 14) {
+                progress.set(file.stream_position()?)?;
+            }
+        }
+        file.rewind()?;
+        Ok(Self::File { lines: Box::new(ActionLines::new(file, &name, spec)?), left: count })
+    }
+
+    fn from_pipe(file: File, name: &str, spec: &Spec) -> Self {
+        let stream = Stream { file: Rc::new(file), waits: Rc::new(Cell::new(true)) };
+        Self::Pipe(Box::new(Pipe {
+            stream,
+            name: name.into(),
+            spec: spec.clone(),
+            lines: None,
+            has_ended: false,
+        }))
     }
 
     pub fn is_spent(&self) -> bool {
         match self {
-            Self::Whole(actions) => actions.len() == 0,
-            Self::Piped { has_ended, .. } => *has_ended,
+            Self::List(actions) => actions.len() == 0,
+            Self::File { left, .. } => *left == 0,
+            Self::Pipe(pipe) => pipe.has_ended,
+        }
+    }
+
+    /// How many actions were not taken, in words, if there are any. Of a pipe it counts what has come already.
+    pub fn left_over(&mut self) -> Option<String> {
+        match self {
+            _ if self.is_spent() => None,
+            Self::List(actions) => Some(format!("{} action(s)", actions.len())),
+            Self::File { left, .. } => Some(format!("{left} action(s)")),
+            Self::Pipe(pipe) => {
+                pipe.stream.waits.set(false);
+                matches!(pipe.next(), Ok(Some(_))).then(|| format!("further actions in {}", pipe.name))
+            }
         }
     }
 
     pub fn next(&mut self, before_waiting: impl FnOnce() -> io::Result<()>) -> Result<Option<Vec<usize>>> {
-        let (space, lines, has_ended) = match self {
-            Self::Whole(actions) => return Ok(actions.next()),
-            Self::Piped { space, lines, has_ended } => (space, lines, has_ended),
-        };
-        before_waiting()?;
-        while !*has_ended {
-            *lines += 1;
-            let mut line = String::new();
-            let read = io::stdin().lock().take(MAX_LINE_BYTES).read_line(&mut line);
-            let length = read.with_context(|| format!("cannot read line {lines} of standard input"))? as u64;
-            ensure!(
-                length < MAX_LINE_BYTES,
-                "line {lines} of standard input is longer than {MAX_LINE_BYTES} bytes"
-            );
-            *has_ended = length == 0;
-            if let Some(action) = parse(line.trim_start_matches('\u{FEFF}'), space, "standard input", *lines)?
-            {
-                return Ok(Some(action));
+        match self {
+            Self::List(actions) => Ok(actions.next()),
+            Self::File { lines, left } => {
+                let action = lines.next()?;
+                *left = if action.is_some() { left.saturating_sub(1) } else { 0 };
+                Ok(action)
+            }
+            Self::Pipe(pipe) => {
+                before_waiting()?;
+                pipe.next()
             }
         }
-        Ok(None)
     }
 }
 
-/// `None` for a blank line, or the `null` of a reset.
-fn parse(line: &str, space: &Spec, source: &str, number: u64) -> Result<Option<Vec<usize>>> {
-    if ["", "null"].contains(&line.trim()) {
-        return Ok(None);
+impl Pipe {
+    fn next(&mut self) -> Result<Option<Vec<usize>>> {
+        let lines = match &mut self.lines {
+            Some(lines) => lines,
+            None => self.lines.insert(ActionLines::new(self.stream.clone(), &self.name, &self.spec)?),
+        };
+        let action = lines.next()?;
+        self.has_ended = action.is_none();
+        Ok(action)
     }
-    // The fault is the file's, so it must not count as wrong usage.
-    space.parse_step(line).map(Some).map_err(|error| anyhow!("{source}, line {number}: {error}"))
 }

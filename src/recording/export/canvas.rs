@@ -4,6 +4,7 @@ use anyhow::{Result, ensure};
 use noto_sans_mono_bitmap::{FontWeight, RasterHeight, get_raster, get_raster_width};
 
 use crate::frame::{Color, Panel, Strip};
+use crate::memory;
 
 const MAX_SIDE: usize = 16_384;
 const MAX_PIXELS: usize = 1 << 27;
@@ -64,11 +65,19 @@ pub(super) struct Canvas {
 }
 
 impl Canvas {
-    pub(super) fn new(width: usize, height: usize) -> Result<Self> {
+    pub(super) fn check_size(width: usize, height: usize) -> Result<()> {
         ensure!(
             width.max(height) <= MAX_SIDE && width * height <= MAX_PIXELS,
             "a picture of {width} by {height} pixels is past the limit of {MAX_SIDE} a side and {MAX_PIXELS} in all"
         );
+        Ok(())
+    }
+
+    pub(super) fn new(width: usize, height: usize) -> Result<Self> {
+        Self::check_size(width, height)?;
+        // Encoding it may take as much again.
+        let what = format!("a picture of {width} by {height} pixels");
+        memory::is_available(&what, 2 * width * height, "export a .cast instead")?;
         Ok(Self { width, height, pixels: vec![0; width * height] })
     }
 

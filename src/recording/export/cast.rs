@@ -6,7 +6,7 @@ use anyhow::Result;
 use serde_json::json;
 use unicode_width::UnicodeWidthStr;
 
-use super::{ExportOptions, folded_captions};
+use super::{ExportOptions, folded_captions, for_each_view};
 use crate::frame::{Cell, Color};
 use crate::recording::{View, Viewer};
 use crate::text::{printable, to_ascii};
@@ -15,21 +15,20 @@ const PANEL_GAP: usize = 4;
 const MIN_COLUMNS: usize = 60;
 
 pub(super) fn write(viewer: &mut Viewer, options: &ExportOptions, out: &mut dyn Write) -> Result<()> {
-    let frames = viewer.recording().frames();
-    let (mut width, mut height) = (MIN_COLUMNS, 1);
-    for index in 0..frames {
-        let lines = screen(&viewer.view(index)?, &ExportOptions { color: false, ..options.clone() });
+    let mut width = MIN_COLUMNS;
+    let mut height = 1;
+    for_each_view(viewer, "Measuring", |_, view| {
+        let lines = screen(view, &ExportOptions { color: false, ..options.clone() });
         width = lines.iter().map(|line| line.width()).fold(width, usize::max);
         height = height.max(lines.len() + 1);
-    }
+        Ok(())
+    })?;
     let title = viewer.environment().unwrap_or("gridlab");
     writeln!(out, "{}", json!({"version": 2, "width": width, "height": height, "title": title}))?;
-    for index in 0..frames {
-        let redraw =
-            format!("\x1b[H{}\x1b[K\x1b[J", screen(&viewer.view(index)?, options).join("\x1b[K\r\n"));
-        writeln!(out, "{}", json!([index as f64 / options.fps, "o", redraw]))?;
-    }
-    Ok(())
+    for_each_view(viewer, "Drawing", |index, view| {
+        let redraw = format!("\x1b[H{}\x1b[K\x1b[J", screen(view, options).join("\x1b[K\r\n"));
+        Ok(writeln!(out, "{}", json!([index as f64 / options.fps, "o", redraw]))?)
+    })
 }
 
 fn screen(view: &View, options: &ExportOptions) -> Vec<String> {

@@ -7,7 +7,7 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::canvas::{CHAR_WIDTH, Canvas, LINE_HEIGHT, palette};
-use super::{ExportOptions, folded_captions, tiles};
+use super::{ExportOptions, folded_captions, for_each_view, tiles};
 use crate::error::usage;
 use crate::frame::Cell;
 use crate::recording::{View, Viewer};
@@ -17,11 +17,16 @@ const MARGIN: usize = 12;
 const MIN_COLUMNS: usize = 48;
 /// Viewers slow down a GIF whose frames last under two hundredths of a second.
 const MAX_GIF_FPS: f64 = 50.0;
+const MIN_GIF_FPS: f64 = 0.001;
 
 pub(super) fn write_png(viewer: &mut Viewer, options: &ExportOptions, out: &mut dyn Write) -> Result<()> {
-    let view = viewer.view(options.frame.unwrap_or(viewer.recording().frames() - 1))?;
-    let mut painter = Painter::new(&view);
-    let canvas = painter.paint(&view, painter.size(&view))?;
+    write_view(&viewer.exact_view(options.frame.unwrap_or(viewer.recording().frames() - 1))?, out)
+}
+
+/// As a PNG.
+pub(super) fn write_view(view: &View, out: &mut dyn Write) -> Result<()> {
+    let mut painter = Painter::new(view);
+    let canvas = painter.paint(view, painter.size(view))?;
     let mut encoder = png::Encoder::new(out, canvas.width as u32, canvas.height as u32);
     encoder.set_color(png::ColorType::Indexed);
     encoder.set_palette(palette());
@@ -34,31 +39,42 @@ pub(super) fn write_gif(viewer: &mut Viewer, options: &ExportOptions, out: &mut 
     if options.fps > MAX_GIF_FPS {
         return Err(usage!("a GIF plays at most {MAX_GIF_FPS} frames a second"));
     }
-    let frames = viewer.recording().frames();
+    if options.fps < MIN_GIF_FPS {
+        return Err(usage!("a GIF plays at least {MIN_GIF_FPS} frames a second"));
+    }
     let mut painter = Painter::new(&viewer.view(0)?);
     let mut size = (0, 0);
-    for index in 0..frames {
-        let (width, height) = painter.size(&viewer.view(index)?);
+    for_each_view(viewer, "Measuring", |_, view| {
+        let (width, height) = painter.size(view);
         size = (size.0.max(width), size.1.max(height));
-    }
+        Canvas::check_size(size.0, size.1)
+    })?;
     let mut shown = Canvas::new(size.0, size.1)?;
     let mut encoder = gif::Encoder::new(out, size.0 as u16, size.1 as u16, &palette())?;
     encoder.set_repeat(gif::Repeat::Infinite)?;
     // Delays are whole hundredths. Rounding the running time keeps the rate right on average.
     let hundredths = |index: usize| (index as f64 * 100.0 / options.fps).round();
-    for index in 0..frames {
-        let canvas = painter.paint(&viewer.view(index)?, size)?;
-        let rows = if index == 0 { 0..size.1 } else { changed_rows(&shown, &canvas) };
-        encoder.write_frame(&gif::Frame {
-            top: rows.start as u16,
-            width: size.0 as u16,
-            height: rows.len() as u16,
-            delay: (hundredths(index + 1) - hundredths(index)) as u16,
-            buffer: canvas.pixels[rows.start * size.0..rows.end * size.0].into(),
-            ..gif::Frame::default()
-        })?;
+    for_each_view(viewer, "Drawing", |index, view| {
+        let canvas = painter.paint(view, size)?;
+        let mut rows = if index == 0 { 0..size.1 } else { changed_rows(&shown, &canvas) };
+        // A delay ends at 655 s. A longer one is shared with frames that change nothing.
+        let mut delay = (hundredths(index + 1) - hundredths(index)) as u32;
+        for parts_left in (1..=delay.div_ceil(u16::MAX.into()).max(1)).rev() {
+            let part = delay / parts_left;
+            encoder.write_frame(&gif::Frame {
+                top: rows.start as u16,
+                width: size.0 as u16,
+                height: rows.len() as u16,
+                delay: part as u16,
+                buffer: canvas.pixels[rows.start * size.0..rows.end * size.0].into(),
+                ..gif::Frame::default()
+            })?;
+            delay -= part;
+            rows = 0..1;
+        }
         shown = canvas;
-    }
+        Ok(())
+    })?;
     encoder.into_inner()?;
     Ok(())
 }

@@ -5,7 +5,8 @@ mod cast;
 mod image;
 mod tiles;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::Result;
 
@@ -13,6 +14,8 @@ use super::{Recording, View, Viewer};
 use crate::error::usage;
 use crate::files::{self, Existing};
 use crate::frame::Placement;
+use crate::progress::Progress;
+use crate::shutdown::{self, Cleanup};
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -59,19 +62,67 @@ pub fn export(recording: Recording, out: &Path, options: &ExportOptions) -> Resu
         _ => return Err(usage!("{}: the name must end in .cast, .gif or .png", out.display())),
     };
     let mut viewer = Viewer::new(recording);
-    files::write_whole(out, options.existing, |file| write(&mut viewer, options, file))
+    let _progress = Progress::waiting(format!("Writing {}", out.display()));
+    files::write_whole(out, options.existing, |file| write(&mut viewer, options, file))?;
+    viewer.warn_of_plain_text();
+    Ok(())
 }
 
+/// If it fails or is interrupted, it takes back the files that it has added.
 fn export_frames(mut viewer: Viewer, out: &Path, options: &ExportOptions) -> Result<()> {
-    let (frames, stem) = (viewer.recording().frames(), out.file_stem().unwrap_or_default().to_string_lossy());
+    let frames = viewer.recording().frames();
     let digits = (frames - 1).to_string().len();
-    let path = |frame: usize| out.with_file_name(format!("{stem}-step-{frame:0digits$}.png"));
+    let path = |frame: usize| {
+        let mut name = out.file_stem().unwrap_or_default().to_owned();
+        name.push(format!("-step-{frame:0digits$}.png"));
+        out.with_file_name(name)
+    };
+    let progress = Progress::new("Drawing", frames as u64, "frames");
     (0..frames).try_for_each(|frame| files::check_free(&path(frame), options.existing))?;
-    (0..frames).try_for_each(|frame| {
-        let options = ExportOptions { frame: Some(frame), ..options.clone() };
-        files::write_whole(&path(frame), options.existing, |file| {
-            image::write_png(&mut viewer, &options, file)
-        })
+
+    let added = NewFiles::default();
+    let shared = added.clone();
+    let _cleanup = Cleanup::new(move |_| shared.remove());
+    let written = (0..frames).try_for_each(|frame| {
+        progress.set(frame as u64)?;
+        let view = viewer.view(frame)?;
+        added.note(path(frame));
+        files::write_whole(&path(frame), options.existing, |file| image::write_view(&view, file))
+    });
+    viewer.warn_of_plain_text();
+    written.inspect_err(|_| added.remove())
+}
+
+#[derive(Clone, Default)]
+struct NewFiles(Arc<Mutex<Vec<PathBuf>>>);
+
+impl NewFiles {
+    /// Comes before the file is written.
+    fn note(&self, path: PathBuf) {
+        shutdown::halt_if_ending();
+        if path.symlink_metadata().is_err() {
+            self.0.lock().unwrap_or_else(PoisonError::into_inner).push(path);
+        }
+    }
+
+    fn remove(&self) {
+        for path in self.0.lock().unwrap_or_else(PoisonError::into_inner).drain(..) {
+            let _ = std::fs::remove_file(path);
+        }
+    }
+}
+
+/// Shows `each` the view of every frame in turn. `what` names the pass for the progress line.
+fn for_each_view(
+    viewer: &mut Viewer,
+    what: &str,
+    mut each: impl FnMut(usize, &View) -> Result<()>,
+) -> Result<()> {
+    let frames = viewer.recording().frames();
+    let progress = Progress::new(what, frames as u64, "frames");
+    (0..frames).try_for_each(|index| {
+        progress.set(index as u64)?;
+        each(index, &viewer.view(index)?)
     })
 }
 
