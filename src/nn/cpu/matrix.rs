@@ -74,9 +74,11 @@ impl<'a> Matrix<'a> {
     }
 
     fn is_in_bounds(self) -> bool {
-        self.rows == 0
-            || self.columns == 0
-            || (self.rows - 1) * self.row_stride + (self.columns - 1) * self.column_stride < self.data.len()
+        let last_index = || {
+            let last_row = (self.rows - 1).checked_mul(self.row_stride)?;
+            last_row.checked_add((self.columns - 1).checked_mul(self.column_stride)?)
+        };
+        self.rows == 0 || self.columns == 0 || last_index().is_some_and(|index| index < self.data.len())
     }
 }
 
@@ -144,4 +146,15 @@ pub(in crate::nn) fn affine_gradients(x: Matrix<'_>, grad: &[f32], outputs: usiz
     let mut bias = vec![0.0; outputs];
     add_rows(&mut bias, grad);
     [product(x.transposed(), Matrix::new(grad, outputs), |_, _| ()), bias]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stride_that_overflows_is_out_of_bounds() {
+        assert!(Matrix::strided(&[0.0; 4], 2, 2, 2).is_in_bounds());
+        assert!(!Matrix::strided(&[0.0; 4], 3, 2, 1 << (usize::BITS - 1)).is_in_bounds());
+    }
 }
