@@ -24,6 +24,8 @@ use candle_core::Device;
 
 pub(crate) use activation::Activation;
 pub(crate) use cpu::set_threads;
+#[cfg(test)]
+pub(crate) use cpu::with_own_threads;
 pub(crate) use fused::inference;
 pub(crate) use init::Init;
 pub(crate) use layers::attention::{Attention, Mask};

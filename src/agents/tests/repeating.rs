@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use safetensors::View;
 
 use super::*;
-use crate::nn::set_threads;
+use crate::nn::with_own_threads;
 use crate::run::Summary;
 
 /// The metrics of `steps`, and the checkpoint after them, to the bit.
@@ -27,10 +27,12 @@ fn trace(
 fn a_run_follows_from_its_seed_on_any_number_of_threads() {
     for variant in VARIANTS {
         let run = |seed, threads| {
-            set_threads(threads).unwrap();
             // Smaller products are not shared between threads.
             let config = small(&format!("{variant} seed={seed} copies=32 minibatch=512 hidden=192,192"));
-            trace(trainer(&config).unwrap().as_mut(), 1..=2)
+            let (trace, shared) =
+                with_own_threads(threads, || trace(trainer(&config).unwrap().as_mut(), 1..=2));
+            assert_eq!(shared > 0, threads > 1, "{variant}");
+            trace
         };
         let alone = run(1, 1);
         assert!(alone == run(1, 3), "{variant}");

@@ -6,3 +6,5 @@ pub(super) mod threads;
 pub(super) mod vector;
 
 pub(crate) use threads::set_threads;
+#[cfg(test)]
+pub(crate) use threads::with_own_threads;

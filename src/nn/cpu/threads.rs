@@ -27,25 +27,62 @@ pub(crate) fn set_threads(threads: usize) -> Result<()> {
 }
 
 /// Does every job. Each thread starts on its own run of them, and then takes from the others' ends.
-pub(in crate::nn) fn share<J: Send>(mut jobs: impl ExactSizeIterator<Item = J>, work: impl Fn(J) + Sync) {
+pub(in crate::nn) fn share<J: Send>(jobs: impl ExactSizeIterator<Item = J>, work: impl Fn(J) + Sync) {
+    let outcome = match own_crew() {
+        Some(own) => share_among(own.as_ref(), jobs, work),
+        None => share_among(&CREW, jobs, work),
+    };
+    outcome.unwrap_or_else(|panic| resume_unwind(panic));
+}
+
+#[cfg(not(test))]
+fn own_crew() -> Option<Arc<Mutex<Option<Crew>>>> {
+    None
+}
+
+#[cfg(test)]
+thread_local! {
+    static OWN_CREW: std::cell::RefCell<Option<Arc<Mutex<Option<Crew>>>>> = Default::default();
+}
+
+#[cfg(test)]
+fn own_crew() -> Option<Arc<Mutex<Option<Crew>>>> {
+    OWN_CREW.with_borrow(Clone::clone)
+}
+
+/// Runs `work` with threads that no other test can keep busy or replace, and counts the operations that they shared.
+#[cfg(test)]
+pub(crate) fn with_own_threads<T>(threads: usize, work: impl FnOnce() -> T) -> (T, usize) {
+    let crew = Arc::new(Mutex::new((threads > 1).then(|| Crew::start(threads).unwrap())));
+    OWN_CREW.set(Some(crew.clone()));
+    let outcome = work();
+    OWN_CREW.set(None);
+    let shared = lock(&crew).as_ref().map_or(0, |crew| crew.board.round.load(Ordering::Relaxed));
+    (outcome, shared)
+}
+
+fn share_among<J: Send>(
+    crew: &Mutex<Option<Crew>>,
+    mut jobs: impl ExactSizeIterator<Item = J>,
+    work: impl Fn(J) + Sync,
+) -> std::thread::Result<()> {
     let count = jobs.len();
-    let guard = if count > 1 { CREW.try_lock().ok() } else { None };
+    let guard = if count > 1 { crew.try_lock().ok() } else { None };
     let Some(Some(crew)) = guard.as_deref() else {
         drop(guard);
-        return jobs.for_each(work);
+        jobs.for_each(work);
+        return Ok(());
     };
     let threads = crew.threads.min(count);
     let length = |thread: usize| (thread + 1) * count / threads - thread * count / threads;
     let runs: Vec<Mutex<VecDeque<J>>> =
         (0..threads).map(|thread| Mutex::new(jobs.by_ref().take(length(thread)).collect())).collect();
-    let outcome = crew.run(&|thread| {
+    crew.run(&|thread| {
         std::iter::from_fn(|| lock(runs.get(thread)?).pop_front()).for_each(&work);
         for other in 1..=threads {
             std::iter::from_fn(|| lock(&runs[(thread + other) % threads]).pop_back()).for_each(&work);
         }
-    });
-    drop(guard);
-    outcome.unwrap_or_else(|panic| resume_unwind(panic));
+    })
 }
 
 /// None of our locks guards anything that a panic could leave half changed.

@@ -20,11 +20,11 @@ fn input(store: &mut Store, name: &str, dims: &[usize]) -> Result<Tensor> {
     store.add(name, dims, Init::Normal(1.0))
 }
 
-/// Runs `work` on one thread and on three. The setting belongs to the process, so tests take turns.
+/// Runs `work` on one thread and on three.
 fn assert_same_on_any_threads<T: PartialEq>(work: impl Fn() -> Result<T>) -> Result<()> {
-    static TURN: std::sync::Mutex<()> = std::sync::Mutex::new(());
-    let _turn = TURN.lock();
-    let [three, one] = [3, 1].map(|threads| super::set_threads(threads).and_then(|()| work()));
+    let (one, _) = super::with_own_threads(1, &work);
+    let (three, shared) = super::with_own_threads(3, &work);
+    assert!(shared > 0, "no operation was large enough to share");
     assert!(one? == three?, "the number of threads changed a result");
     Ok(())
 }
