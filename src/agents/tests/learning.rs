@@ -123,11 +123,8 @@ fn imitation_learns_from_a_bot_that_sometimes_gives_up() {
 fn ppo_updates_on_every_registered_environment() {
     for entry in worlds::entries() {
         let config = small(&format!("env={}", entry.id()));
-        let spec = config.setup.env.spec();
-        if spec.agents == 1 && spec.actions.count().is_ok() {
-            let update = trainer(&config).and_then(|mut trainer| train(trainer.as_mut(), [1]));
-            assert!(update.unwrap()[0].loss.is_finite(), "{}", entry.id());
-        }
+        let update = trainer(&config).and_then(|mut trainer| train(trainer.as_mut(), [1]));
+        assert!(update.unwrap()[0].loss.is_finite(), "{}", entry.id());
     }
 }
 
