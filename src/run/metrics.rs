@@ -4,9 +4,10 @@ use std::borrow::Cow;
 use std::fmt::{self, Write as _};
 use std::fs::{File, OpenOptions};
 use std::io::{self, BufRead, BufReader, Read, Write};
+use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
@@ -14,8 +15,9 @@ use serde_json::Value;
 use super::Folder;
 use super::status::now;
 use super::tensorboard::EventFile;
+use crate::text;
 
-const MAX_LINE_BYTES: u64 = 1 << 20;
+const MAX_LINE_BYTES: usize = 1 << 20;
 
 /// The numbers of one line, in order.
 pub(crate) struct Line<'a>(pub Vec<(Cow<'a, str>, f64)>);
@@ -94,24 +96,43 @@ impl<'de> Deserialize<'de> for Line<'de> {
 /// length of the lines taken, which leaves out a torn last line.
 pub(crate) fn read_lines(file: impl Read, mut each: impl FnMut(Option<Line<'_>>) -> bool) -> io::Result<u64> {
     let mut reader = BufReader::with_capacity(1 << 16, file);
-    let (mut taken, mut pending, mut bytes) = (0, 0, Vec::new());
+    let mut bytes = Vec::new();
+    let mut taken = 0;
     loop {
-        bytes.clear();
-        let length = (&mut reader).take(MAX_LINE_BYTES).read_until(b'\n', &mut bytes)? as u64;
-        pending += length;
-        match bytes.last() {
-            Some(b'\n') => {}
-            _ if length == MAX_LINE_BYTES => continue,
-            _ => return Ok(taken),
-        }
+        let (length, has_ending) = read_line(&mut reader, &mut bytes)?;
         let text = bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&bytes).trim_ascii();
-        let line = Line::of_plain(text)
-            .or_else(|| serde_json::from_slice::<Line<'_>>(text).ok())
-            .filter(|line| line.get("step").is_some());
-        if !text.is_empty() && !each(line) {
+        let decoded;
+        let line = match Line::of_plain(text) {
+            None => {
+                decoded = text::decode_line(text);
+                serde_json::from_str(&decoded).ok()
+            }
+            plain => plain,
+        };
+        let line = line.filter(|line| line.get("step").is_some());
+        // An object that is closed is whole, with or without a line ending.
+        if (!has_ending && line.is_none()) || (!text.is_empty() && !each(line)) {
             return Ok(taken);
         }
-        taken += std::mem::take(&mut pending);
+        taken += length;
+    }
+}
+
+/// Reads up to a CR or an LF, and keeps no more than [`MAX_LINE_BYTES`] of it. Gives the whole length, and whether
+/// the line has an ending.
+fn read_line(reader: &mut impl BufRead, line: &mut Vec<u8>) -> io::Result<(u64, bool)> {
+    line.clear();
+    let mut length = 0;
+    loop {
+        let available = reader.fill_buf()?;
+        let end = memchr::memchr2(b'\n', b'\r', available);
+        let count = end.map_or(available.len(), |end| end + 1);
+        line.extend_from_slice(&available[..count.min(MAX_LINE_BYTES - line.len())]);
+        reader.consume(count);
+        length += count as u64;
+        if end.is_some() || count == 0 {
+            return Ok((length, end.is_some()));
+        }
     }
 }
 
@@ -131,7 +152,10 @@ impl Log {
         let failed = || format!("cannot write {}", path.display());
         let file =
             OpenOptions::new().read(true).append(true).create(true).open(&path).with_context(failed)?;
-        let mut events = EventFile::create(&folder.tensorboard(), now())?;
+        let mut head = [0; 256];
+        let length = file.read_at(&mut head, 0).with_context(failed)?;
+        let is_utf8 = text::sniff_encoding(&head[..length]).0 == encoding_rs::UTF_8;
+        ensure!(is_utf8, "{} has been saved as UTF-16; save it as UTF-8 to go on with it", path.display());
         let mut earlier_seconds = 0.0;
         let kept = read_lines(&file, |line| match line {
             Some(line) if line.get("step") > Some(step as f64) => false,
@@ -140,19 +164,34 @@ impl Log {
                 true
             }
         });
-        file.set_len(kept.with_context(failed)?).with_context(failed)?;
-        let (start, mut copied) = (now() - earlier_seconds, Ok(()));
-        read_lines(&File::open(&path).with_context(failed)?, |line| {
-            if let Some(line) = line {
-                let (time, step) =
-                    (line.get("time").unwrap_or_default(), line.get("step").unwrap_or_default());
-                copied = events.add(start + time, step as u64, line.scalars());
-            }
-            copied.is_ok()
-        })
-        .with_context(failed)?;
-        copied.and_then(|()| events.flush())?;
-        Ok(Self { file, path, events, earlier_seconds })
+        let kept = kept.with_context(failed)?;
+        file.set_len(kept).with_context(failed)?;
+        let mut last = [b'\n'];
+        if kept > 0 && file.read_exact_at(&mut last, kept - 1).is_ok() && last != [b'\n'] {
+            (&file).write_all(b"\n").with_context(failed)?;
+        }
+        let events = EventFile::create(&folder.tensorboard(), now(), step + 1)?;
+        let mut log = Self { file, path, events, earlier_seconds };
+        if !log.events.is_sequel {
+            log.copy_to_events()?;
+        }
+        log.events.flush().map(|()| log)
+    }
+
+    fn copy_to_events(&mut self) -> Result<()> {
+        let start = now() - self.earlier_seconds;
+        let mut copied = Ok(());
+        let read = File::open(&self.path).and_then(|file| {
+            read_lines(file, |line| {
+                if let Some(line) = line {
+                    let time = start + line.get("time").unwrap_or_default();
+                    copied =
+                        self.events.add(time, line.get("step").unwrap_or_default() as u64, line.scalars());
+                }
+                copied.is_ok()
+            })
+        });
+        read.with_context(|| format!("cannot read {}", self.path.display())).and(copied)
     }
 
     pub fn append(&mut self, step: u64, line: &Line<'_>) -> Result<()> {

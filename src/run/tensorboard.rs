@@ -8,28 +8,39 @@ use anyhow::{Context, Result};
 
 use crate::files::{self, Existing};
 
+const PREFIX: &str = "events.out.tfevents.";
 const SUFFIX: &str = ".gridlab";
+/// Fields of an `Event`.
+const FILE_VERSION: u8 = 3;
+const SUMMARY: u8 = 5;
+const SESSION_LOG: u8 = 7;
+/// A `SessionLog` whose `status` is `START`.
+const START: [u8; 2] = [1 << 3, 1];
 
 pub(super) struct EventFile {
     out: BufWriter<File>,
     path: PathBuf,
+    /// Whether earlier files hold the steps so far.
+    pub is_sequel: bool,
 }
 
 impl EventFile {
-    /// Replaces our earlier event files, which may hold steps that a resumed run will take again.
-    pub fn create(folder: &Path, wall_time: f64) -> Result<Self> {
+    /// Starts a new file, which tells readers to forget what the earlier ones hold from `first_step` on.
+    pub fn create(folder: &Path, wall_time: f64, first_step: u64) -> Result<Self> {
         let entries =
             std::fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
-        for path in entries
-            .flatten()
-            .map(|entry| entry.path())
-            .filter(|path| path.to_string_lossy().ends_with(SUFFIX))
-        {
-            std::fs::remove_file(&path).with_context(|| format!("cannot remove {}", path.display()))?;
+        let stamp_of = |name: &str| name.strip_prefix(PREFIX)?.strip_suffix(SUFFIX)?.parse::<u64>().ok();
+        let newest = entries.flatten().filter_map(|entry| stamp_of(entry.file_name().to_str()?)).max();
+        // Readers take the files in the order of their names, whatever this node's clock says.
+        let stamp = (wall_time as u64).max(newest.map_or(0, |newest| newest + 1));
+        let path = folder.join(format!("{PREFIX}{stamp}{SUFFIX}"));
+        let out = BufWriter::new(files::create(&path, Existing::Refuse)?);
+        let mut file = Self { out, path, is_sequel: newest.is_some() };
+        file.event(wall_time, 0, FILE_VERSION, b"brain.Event:2")?;
+        // TensorBoard forgets nothing at the first start that it meets, and the first release wrote none.
+        for _ in 0..if file.is_sequel { 2 } else { 1 } {
+            file.event(wall_time, if file.is_sequel { first_step } else { 0 }, SESSION_LOG, &START)?;
         }
-        let path = folder.join(format!("events.out.tfevents.{wall_time:.0}{SUFFIX}"));
-        let mut file = Self { out: BufWriter::new(files::create(&path, Existing::Refuse)?), path };
-        file.event(wall_time, 0, 3, b"brain.Event:2")?;
         Ok(file)
     }
 
@@ -47,7 +58,7 @@ impl EventFile {
             value.extend((scalar as f32).to_le_bytes());
             put_bytes(&mut summary, 1, &value);
         }
-        self.event(wall_time, step, 5, &summary)
+        self.event(wall_time, step, SUMMARY, &summary)
     }
 
     pub fn flush(&mut self) -> Result<()> {
