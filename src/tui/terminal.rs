@@ -26,12 +26,22 @@ static TAKEN: AtomicBool = AtomicBool::new(false);
 
 /// Whether there is a terminal to draw on and read keys from, with us in its foreground.
 pub(crate) fn is_available() -> bool {
-    // SAFETY: these system calls take and return plain numbers.
-    let (foreground, ours) = unsafe { (libc::tcgetpgrp(libc::STDOUT_FILENO), libc::getpgrp()) };
+    let keyboard_is_ours = || match File::open("/dev/tty") {
+        // Under `mpirun` the output is a terminal of its own, while the keyboard's has us in its background.
+        Ok(controlling) if !io::stdin().is_terminal() => is_in_foreground(controlling.as_raw_fd()),
+        _ => io::stdin().is_terminal() && is_in_foreground(libc::STDIN_FILENO),
+    };
     io::stdout().is_terminal()
-        && (foreground <= 0 || foreground == ours)
+        && is_in_foreground(libc::STDOUT_FILENO)
         && std::env::var("TERM").as_deref() != Ok("dumb")
-        && (io::stdin().is_terminal() || File::open("/dev/tty").is_ok())
+        && keyboard_is_ours()
+}
+
+/// A terminal that does not control this process has no background to put it in.
+fn is_in_foreground(terminal: RawFd) -> bool {
+    // SAFETY: these system calls take and return plain numbers.
+    let foreground = unsafe { libc::tcgetpgrp(terminal) };
+    foreground <= 0 || foreground == unsafe { libc::getpgrp() }
 }
 
 pub(super) struct Terminal {
