@@ -118,6 +118,12 @@ static RESERVE: Mutex<Vec<u8>> = Mutex::new(Vec::new());
 
 /// Sets aside the memory that [`OrFail`] needs to report and clean up.
 pub(crate) fn reserve() {
+    // The C library would take 64 MiB of address space for each thread, which counts against `ulimit -v`.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: a library call with plain numbers.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 1)
+    };
     if let Ok(mut reserve) = RESERVE.lock() {
         reserve.reserve_exact(RESERVE_BYTES);
     }
