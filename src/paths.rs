@@ -52,6 +52,32 @@ pub(crate) fn absolute(path: &Path) -> PathBuf {
     plain
 }
 
+/// The way from one absolute folder to an absolute path.
+pub(crate) fn relative(path: &Path, from: &Path) -> PathBuf {
+    let shared = path.components().zip(from.components()).take_while(|(one, other)| one == other).count();
+    let up = from.components().skip(shared).map(|_| Component::ParentDir);
+    up.chain(path.components().skip(shared)).collect()
+}
+
+/// Undoes [`relative`]. Unlike the system, it steps out of a link the way that it came in.
+pub(crate) fn joined(folder: &Path, way: &Path) -> PathBuf {
+    let mut path = absolute(folder);
+    for component in way.components() {
+        if component == Component::ParentDir {
+            path.pop();
+        } else {
+            path.push(component);
+        }
+    }
+    path
+}
+
+/// An absolute path as seen from the working folder, if it lies within that.
+pub(crate) fn shortest(path: &Path) -> PathBuf {
+    let within = std::env::current_dir().ok().and_then(|here| Some(path.strip_prefix(here).ok()?.to_owned()));
+    within.filter(|within| !within.as_os_str().is_empty()).unwrap_or_else(|| path.into())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -69,6 +95,12 @@ mod tests {
         assert_eq!(locate("levels.sok", &config), Path::new("levels.sok"));
         std::fs::write(folder.path().join("levels.sok"), "").unwrap();
         assert_eq!(locate("levels.sok", &config), folder.path().join("levels.sok"));
+    }
+
+    #[test]
+    fn the_way_from_a_folder_to_a_file_holds_when_both_move() {
+        let way = relative(Path::new("/old/maps/a.csv"), Path::new("/old/runs/first"));
+        assert_eq!(joined(Path::new("/new/place/runs/first"), &way), Path::new("/new/place/maps/a.csv"));
     }
 
     #[test]

@@ -4,8 +4,10 @@ use anyhow::{Result, anyhow, ensure};
 use candle_core::Tensor;
 use candle_core::backprop::GradStore;
 
+use crate::memory;
 use crate::nn::{AdamW, AdamWSettings, NotFinite, Store};
 use crate::run::{Peers, Update};
+use crate::text::compact;
 
 pub(super) struct Descent {
     pub optimiser: AdamW,
@@ -18,6 +20,12 @@ pub(super) struct Descent {
 impl Descent {
     /// A `max_grad_norm` of 0 leaves gradients as they are.
     pub fn new(store: &Store, max_grad_norm: f64, settings: AdamWSettings) -> Result<Self> {
+        // Beside the weights: two gradients while they add up, Adam's two moments, and a checkpoint's two copies of
+        // the weights and moments.
+        const COPIES: usize = 10;
+        let count = store.parameter_count();
+        let what = format!("training a network of {} weights", compact(count as f64));
+        memory::is_available(&what, COPIES * size_of::<f32>() * count, "make its layers fewer or narrower")?;
         let max_grad_norm = Some(max_grad_norm).filter(|&limit| limit > 0.0);
         let optimiser = AdamW::new(store, AdamWSettings { max_grad_norm, ..settings })?;
         Ok(Self { optimiser, peers: Peers::default(), steps: 0.0, loss: 0.0, grad_norm: 0.0 })

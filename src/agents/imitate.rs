@@ -13,11 +13,13 @@ use super::network::{self, Critic};
 use crate::env::{Bot, Env, Episode};
 use crate::error::usage;
 use crate::nn::cross_entropy;
-use crate::run::{Algorithm, Checkpoint, Config, Phase, Policy, Stopwatch, Trainer, Update};
+use crate::run::{Algorithm, Checkpoint, Config, Keys, Phase, Policy, Stopwatch, Trainer, Update};
 
 pub(super) const IMITATE: Algorithm = Algorithm {
     name: "imitate",
     is_distributed: false,
+    keys: Keys { defaults_for: network::defaults_for, ..Keys::NONE },
+    fetch: |_| Ok(()),
     defaults: || Ok([DEFAULTS, network::DEFAULTS].concat().parse()?),
     trainer: |config, env| Ok(Box::new(Imitate::new(config, env)?)),
     policy: |config, env, checkpoint| Model::saved_policy(config, env, Critic::None, checkpoint),

@@ -19,7 +19,6 @@ mod schedule;
 mod sentences;
 
 pub(crate) use self::collect::{Recipe, Seeds, Source};
-pub(crate) use self::fdt::fetch_encoder;
 pub(crate) use self::ppo::Apprenticeship;
 use crate::run::Algorithm;
 

@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use serde_json::json;
 
-use super::network::{Critic, Network};
+use super::network::{self, Critic, Network};
 use crate::env::{Env, ObsBuffer, ObsField, ObsKind, Spec};
 use crate::nn::Store;
 use crate::run::{Checkpoint, Choice, Config, Player, Policy};
@@ -20,7 +20,9 @@ impl Model {
         let spec = env.spec();
         let device = config.device()?;
         let mut store = Store::new(config.common.seed, &device);
-        let network = Network::new(&mut store, &config.section("network")?, spec, critic)?;
+        let settings: network::Settings = config.section("network")?;
+        settings.warn_of_privileged(env);
+        let network = Network::new(&mut store, &settings, spec, critic)?;
         Ok(Self { store, network, spaces: describe(spec), greedy: config.common.eval.greedy })
     }
 
@@ -49,7 +51,7 @@ impl Model {
 
     pub fn load(&self, checkpoint: &Checkpoint) -> Result<()> {
         check_spaces(&self.spaces, checkpoint)?;
-        self.store.import(&checkpoint.tensors)
+        checkpoint.load_into(&[&self.store])
     }
 }
 

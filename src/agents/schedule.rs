@@ -4,8 +4,9 @@ use anyhow::Result;
 use serde::Deserialize;
 
 use super::descent::ramp;
-use super::limits::{fits_in_memory, not_negative, within};
+use super::limits::{fits_in_memory, needed_to_learn, not_negative, within};
 use super::network::Network;
+use crate::console;
 use crate::error::usage;
 use crate::run::Config;
 
@@ -43,6 +44,11 @@ impl Schedule {
         schedule.copies = schedule.copies.saturating_mul(agents);
         if network.memory_len() == 0 {
             schedule.sequence = 1;
+            config.warn_if_changed(&["network.memory_width"], "without `network.memory`");
+        } else if schedule.sequence == 1 {
+            console::warn(format!(
+                "with `{section}.sequence = 1` no gradient goes back in time, so the memory cannot learn"
+            ));
         }
         let Self { copies, steps, minibatch, sequence, .. } = schedule;
         let key = |name: &str| format!("{section}.{name}");
@@ -50,7 +56,7 @@ impl Schedule {
         within(&key("copies"), copies / agents, 1..=(MAX_COPIES / agents).max(1))?;
         within(&key("steps"), steps, 1..=MAX_BATCH / copies)?;
         within(&key("epochs"), schedule.epochs, 1..=MAX_EPOCHS)?;
-        not_negative(&key("learning_rate"), schedule.learning_rate)?;
+        needed_to_learn(&key("learning_rate"), schedule.learning_rate)?;
         within(&key("warm_up"), schedule.warm_up, 0.0..=1.0)?;
         not_negative(&key("max_grad_norm"), schedule.max_grad_norm)?;
         let batch = schedule.batch();

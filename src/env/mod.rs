@@ -114,6 +114,12 @@ pub trait Env: Restore + Any + Send + Sync {
         Vec::new()
     }
 
+    /// The fields of the observation that give the answer away. They serve as labels, and no network sees them
+    /// unless its config says so.
+    fn privileged_fields(&self) -> &[&str] {
+        &[]
+    }
+
     /// A scripted expert for one episode, where the family has one.
     fn bot(&self) -> Option<Box<dyn Bot>> {
         None

@@ -45,13 +45,13 @@ pub(crate) use layers::timeline::{Past, Timeline};
 pub(crate) use layers::transformer::{BlockShape, TransformerBlock};
 pub(crate) use loss::{chances, cross_entropy, custom_loss, log_softmax, weighted_surprise};
 pub(crate) use optimiser::{AdamW, AdamWSettings, NotFinite};
-pub(crate) use store::Store;
+pub(crate) use store::{Store, with_blank_weights};
 
-/// The device called `cpu`, `cuda` or `metal`.
-pub(crate) fn device(name: &str) -> Result<Device> {
+/// The device called `cpu`, `cuda` or `metal`. `ordinal` chooses among a node's CUDA devices.
+pub(crate) fn device(name: &str, ordinal: usize) -> Result<Device> {
     match name {
         "cpu" => Ok(Device::Cpu),
-        "cuda" if cfg!(feature = "cuda") => Device::new_cuda(0).context("cannot open the CUDA device"),
+        "cuda" if cfg!(feature = "cuda") => Device::new_cuda(ordinal).context("cannot open the CUDA device"),
         "metal" if cfg!(feature = "metal") => Device::new_metal(0).context("cannot open the Metal device"),
         "cuda" | "metal" => bail!("this build has no device `{name}`; build it with `--features {name}`"),
         _ => bail!("unknown device `{name}`; choose from cpu, cuda, metal"),

@@ -1,5 +1,6 @@
 //! A model's variables, by name.
 
+use std::cell::Cell;
 use std::collections::HashMap;
 
 use anyhow::{Context, Result, ensure};
@@ -7,9 +8,22 @@ use candle_core::{DType, Device, Tensor, Var};
 
 use super::Init;
 use super::fused::{Floats, modify, runs_fused};
+use crate::memory;
 
 /// The most numbers in one variable: 4 GiB of them.
 const MAX_ELEMENTS: usize = 1 << 30;
+
+thread_local! {
+    static IS_BLANK: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs `work` with zeros for all first values, to see whether a model can be built. Drawing them can take minutes.
+pub(crate) fn with_blank_weights<T>(work: impl FnOnce() -> T) -> T {
+    let was_blank = IS_BLANK.replace(true);
+    let outcome = work();
+    IS_BLANK.set(was_blank);
+    outcome
+}
 
 /// Layers add their variables here when they are made, and keep handles that see every update.
 pub(crate) struct Store {
@@ -37,6 +51,10 @@ impl Store {
             (1..=MAX_ELEMENTS).contains(&count),
             "variable `{name}` has shape {dims:?}, but must hold from 1 to {MAX_ELEMENTS} numbers"
         );
+        // Drawing them takes as much again.
+        let what = format!("a model with `{name}` of shape {dims:?}");
+        memory::is_available(&what, 2 * size_of::<f32>() * count, "make the network smaller")?;
+        let init = if IS_BLANK.get() { Init::Zeros } else { init };
         let variable = Var::from_vec(init.values(dims, self.seed, name), dims, &self.device)?;
         self.variables.push((name.to_owned(), variable.clone()));
         Ok(variable.into_inner())
@@ -53,7 +71,10 @@ impl Store {
         self.variables.iter().map(|(name, variable)| (name.as_str(), variable))
     }
 
-    #[cfg(test)]
+    pub fn has(&self, name: &str) -> bool {
+        self.variables.iter().chain(&self.statistics).any(|(own, _)| own == name)
+    }
+
     pub fn parameter_count(&self) -> usize {
         self.variables().map(|(_, variable)| variable.elem_count()).sum()
     }

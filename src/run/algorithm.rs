@@ -1,12 +1,11 @@
 //! What an algorithm provides. The dashboard, checkpoints, resuming and evaluation come from the loop.
 
-use std::collections::BTreeMap;
-use std::time::Instant;
+use std::path::PathBuf;
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::{Checkpoint, Config, Policy, Split, seeds};
+use super::{Checkpoint, Config, Policy, Split, Stopwatch, seeds};
 use crate::env::Env;
 
 type Built<T> = Result<Box<T>>;
@@ -21,6 +20,9 @@ pub(crate) struct Algorithm {
     pub is_distributed: bool,
     /// The algorithm's sections of a config, holding every key with its default.
     pub defaults: fn() -> Result<toml::Table>,
+    pub keys: Keys,
+    /// Downloads whatever training will need, so that it can run on a node without the internet.
+    pub fetch: fn(&Config) -> Result<()>,
     /// Checks the settings and builds a trainer at step 0. It writes nothing and is quick.
     pub trainer: fn(&Config, &dyn Env) -> Built<dyn Trainer>,
     /// The policy that a checkpoint holds.
@@ -29,12 +31,54 @@ pub(crate) struct Algorithm {
     pub splits: fn(&Config, u64, u64) -> Result<Vec<Split>>,
 }
 
+/// What sets some of an algorithm's keys apart. All are dotted.
+pub(crate) struct Keys {
+    /// Those that name files or folders.
+    pub paths: &'static [PathKey],
+    /// Those that steer a trained policy, and so are meant to be changed when it is evaluated.
+    pub acting: &'static [&'static str],
+    /// Defaults that depend on the environment, or replace those of the common keys.
+    pub defaults_for: fn(&dyn Env) -> Vec<(&'static str, String)>,
+    /// What the first release did whatever its configs said, and so still holds for its runs.
+    pub first_release: &'static [(&'static str, &'static str)],
+}
+
+impl Keys {
+    pub const NONE: Self = Self { paths: &[], acting: &[], defaults_for: |_| Vec::new(), first_release: &[] };
+}
+
+/// A key whose value is a path, in which `{seed}` may stand for the run's seed.
+pub(crate) struct PathKey {
+    pub key: &'static str,
+    /// Values that are no paths.
+    pub reserved: &'static [&'static str],
+    /// It names a run, which may be given by its name in `runs/`.
+    pub is_run: bool,
+    /// Where no such path exists, the value is a name of some other kind.
+    pub may_be_a_name: bool,
+}
+
+impl PathKey {
+    pub const fn new(key: &'static str) -> Self {
+        Self { key, reserved: &[], is_run: false, may_be_a_name: false }
+    }
+
+    pub const fn run(key: &'static str, reserved: &'static [&'static str]) -> Self {
+        Self { reserved, is_run: true, ..Self::new(key) }
+    }
+}
+
 /// The config decides every update, whatever the number of threads. After `load(save())`, a new
 /// trainer goes on exactly as the old one would have.
 pub(crate) trait Trainer: Send {
     /// Does whatever is slow, such as making a dataset. It comes after `load`, and before all else.
     fn prepare(&mut self, _stage: &mut Stage<'_>) -> Result<()> {
         Ok(())
+    }
+
+    /// The datasets, and checkpoints of other runs, that it goes on learning from. It is asked after `prepare`.
+    fn data(&self) -> Vec<PathBuf> {
+        Vec::new()
     }
 
     fn total_updates(&self) -> u64;
@@ -101,33 +145,5 @@ impl Phase {
             Self::Evaluation => "eval",
             Self::Saving => "save",
         }
-    }
-}
-
-/// Adds up where the time goes.
-pub(crate) struct Stopwatch {
-    since: Instant,
-    pub(super) seconds: BTreeMap<Phase, f64>,
-}
-
-impl Stopwatch {
-    pub fn start() -> Self {
-        Self { since: Instant::now(), seconds: BTreeMap::new() }
-    }
-
-    /// Counts the time since the last lap as `phase`.
-    pub fn lap(&mut self, phase: Phase) {
-        let now = Instant::now();
-        *self.seconds.entry(phase).or_default() += (now - self.since).as_secs_f64();
-        self.since = now;
-    }
-
-    /// Leaves out the time since the last lap.
-    pub(super) fn skip(&mut self) {
-        self.since = Instant::now();
-    }
-
-    pub(super) fn total(&self) -> f64 {
-        self.seconds.values().sum()
     }
 }

@@ -3,17 +3,23 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use candle_core::{Device, Tensor};
 use safetensors::{Dtype, SafeTensors, View};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::files::{self, Existing};
+use crate::claim::Claim;
+use crate::memory;
+use crate::nn::Store;
 
 const FORMAT_VERSION: u32 = 1;
 /// Metadata is written in no fixed order, so a single key keeps equal checkpoints equal as files.
 const METADATA_KEY: &str = "gridlab";
+/// How the names of tensors start that only training needs.
+pub(super) const FOR_TRAINING: [&str; 3] = ["adamw.", "actors.", "training."];
+/// How the names start of what a policy has gathered, as opposed to learned.
+const GATHERED: &str = "bank.";
 
 #[derive(Clone)]
 pub(crate) struct Checkpoint {
@@ -64,6 +70,15 @@ impl Checkpoint {
         self.tensors.get(name).with_context(|| format!("tensor `{name}` is missing"))
     }
 
+    /// Sets the variables of a model's stores. It fails unless the checkpoint has a weight for each, and no others.
+    pub fn load_into(&self, stores: &[&Store]) -> Result<()> {
+        let is_unused = |name: &&str| is_weight(name) && !stores.iter().any(|store| store.has(name));
+        if let Some(name) = self.sorted().into_keys().find(is_unused) {
+            bail!("the checkpoint has the weights `{name}`, for which this network has no place");
+        }
+        stores.iter().try_for_each(|store| store.import(&self.tensors))
+    }
+
     /// Keeps tensors that only training needs, under a name of their own.
     pub fn stow(&mut self, name: &str, tensors: HashMap<String, Tensor>) {
         self.tensors
@@ -78,7 +93,7 @@ impl Checkpoint {
     }
 
     /// Refuses numbers that are not finite, so the file that is there stays.
-    pub(super) fn write(&self, path: &Path, progress: Progress) -> Result<()> {
+    pub(super) fn write(&self, path: &Path, progress: Progress, claim: &Claim) -> Result<()> {
         for (name, tensor) in self.sorted().into_iter().filter(|(_, tensor)| tensor.dtype() == Dtype::F32) {
             let values = tensor.flatten_all()?.to_vec1::<f32>()?;
             ensure!(values.iter().all(|x| x.is_finite()), "`{name}` is not finite at step {}", progress.step);
@@ -87,12 +102,20 @@ impl Checkpoint {
         let metadata = Metadata { version: FORMAT_VERSION, checksum, progress, state: self.state.clone() };
         let metadata = HashMap::from([(METADATA_KEY.to_owned(), serde_json::to_string(&metadata)?)]);
         let bytes = safetensors::serialize(self.sorted(), Some(metadata))?;
-        files::write_whole(path, Existing::Replace, |out| Ok(out.write_all(&bytes)?))
+        claim.write_whole(path, |out| Ok(out.write_all(&bytes)?))
     }
 
     pub(super) fn read(path: &Path) -> Result<(Self, Progress)> {
         let read = || -> Result<(Self, Progress)> {
+            // The bytes and the tensors are in memory together.
+            memory::is_available("it", 2 * path.metadata()?.len() as usize, "allow more, or prune the run")?;
             let bytes = std::fs::read(path)?;
+            // PyTorch saves a zip archive or a bare pickle. A length of header never starts so.
+            let is_pickle = bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\x80\x02\x8a");
+            ensure!(
+                !is_pickle,
+                "it is a PyTorch pickle, and a checkpoint is a safetensors file that gridlab wrote"
+            );
             let (_, header) = SafeTensors::read_metadata(&bytes).context("it is damaged")?;
             let text = header.metadata().as_ref().and_then(|metadata| metadata.get(METADATA_KEY));
             let metadata: Value =
@@ -116,10 +139,21 @@ impl Checkpoint {
         self.tensors.iter().map(|(name, tensor)| (name.as_str(), tensor)).collect()
     }
 
+    /// Of the weights alone, so that pruning leaves it as it is.
+    pub(super) fn weights_checksum(&self) -> Result<u32> {
+        let mut tensors = self.tensors.clone();
+        tensors.retain(|name, _| is_weight(name));
+        Self { tensors, state: Value::Null }.checksum(Progress::default())
+    }
+
     pub(super) fn checksum(&self, progress: Progress) -> Result<u32> {
         let start = crc32c::crc32c(&serde_json::to_vec(&(progress, &self.state))?);
         Ok(self.sorted().into_iter().fold(start, |sum, (name, tensor)| {
             crc32c::crc32c_append(crc32c::crc32c_append(sum, name.as_bytes()), &tensor.data())
         }))
     }
+}
+
+fn is_weight(name: &str) -> bool {
+    !FOR_TRAINING.iter().chain([&GATHERED]).any(|prefix| name.starts_with(prefix))
 }

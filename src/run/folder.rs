@@ -1,14 +1,18 @@
-//! Where things are in a run folder, and opening one that holds a trained policy.
+//! Finding and making run folders, and where things are in one.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::{Algorithm, ByTrial, Checkpoint, Config, Policy, Split, SplitResult, Summary, Which};
-use crate::env::Env;
+use super::config::MAX_FILE_BYTES;
+use super::origin::Origin;
+use super::status::Status;
+use super::{Config, Task, Which};
+use crate::claim::Claim;
 use crate::error::nearest;
 use crate::files::{self, Existing};
-use crate::text;
+use crate::{console, text};
 
 /// Where runs go unless the user says otherwise.
 pub(crate) const RUNS: &str = "runs";
@@ -17,6 +21,9 @@ pub(crate) const RUNS: &str = "runs";
 pub(crate) struct Folder(PathBuf);
 
 impl Folder {
+    /// Where it keeps copies of its environment's files.
+    pub(super) const INPUTS: &str = "inputs";
+
     pub fn at(path: impl Into<PathBuf>) -> Self {
         Self(path.into())
     }
@@ -34,6 +41,13 @@ impl Folder {
         let advice = nearest(&Self::at(path).name(), names.iter().map(String::as_str))
             .map_or(String::new(), |name| format!("; did you mean {RUNS}/{name}?"));
         bail!("{} is not a run: {cause}{advice}", path.display())
+    }
+
+    /// The run whose `config.toml` a path is, if it is one's.
+    pub fn of_config(path: &Path) -> Option<Self> {
+        let parent = path.parent()?;
+        let folder = Self::at(if parent.as_os_str().is_empty() { Path::new(".") } else { parent });
+        (path.file_name()? == "config.toml" && folder.is_run() && folder.origin().exists()).then_some(folder)
     }
 
     /// The runs in a folder, the most recently active first.
@@ -67,19 +81,44 @@ impl Folder {
         Self(Path::new(RUNS).join(if number == 1 { name.into() } else { format!("{name}-{number}") }))
     }
 
-    /// Makes a run that no trainer has taken up yet.
-    pub fn create(&self, config: &Config) -> Result<()> {
-        if let Some(taken) =
-            [self.metrics(), self.status(), self.checkpoints()].iter().find(|path| path.exists())
-        {
-            bail!("{} exists; choose another --out", taken.display());
-        }
+    /// Becomes the folder's only writer, and makes it if need be.
+    pub(super) fn claim(&self) -> Result<Claim> {
         std::fs::create_dir_all(&self.0).with_context(|| format!("cannot create {}", self.0.display()))?;
-        let text = config.text()?;
-        files::write_whole(&self.config(), Existing::Refuse, |out| Ok(out.write_all(text.as_bytes())?))
+        Claim::take(&self.0, "run", "training")
     }
 
-    /// The runs that paths name, each being a run or a folder of them.
+    /// Makes a run that no trainer has taken up yet.
+    pub fn create(&self, config: &Config) -> Result<()> {
+        self.create_claimed(config).map(drop)
+    }
+
+    pub(super) fn create_claimed(&self, config: &Config) -> Result<(Claim, Origin)> {
+        let text = config.text();
+        ensure!(
+            text.len() as u64 <= MAX_FILE_BYTES,
+            "the config is larger than the limit of {} MiB",
+            MAX_FILE_BYTES >> 20
+        );
+        let claim = self.claim()?;
+        let mut own_files = vec![self.config(), self.metrics(), self.status(), self.checkpoints()];
+        // With a record and no config, an earlier try was killed, and the copies are its own.
+        if !self.origin().exists() && !config.setup.sources.is_empty() {
+            own_files.push(self.0.join(Self::INPUTS));
+        }
+        if let Some(taken) = own_files.iter().find(|path| path.exists()) {
+            bail!("{} exists; choose another --out", taken.display());
+        }
+        let mut origin = Origin::new(config, &config.table, self);
+        origin.write(self, &claim)?;
+        if origin.keep_copies(config, self)? {
+            origin.write(self, &claim)?;
+        }
+        // This comes last, because it is what makes the folder a run.
+        claim.write_whole(&self.config(), |out| Ok(out.write_all(text.as_bytes())?))?;
+        Ok((claim, origin))
+    }
+
+    /// The runs that paths name, each being a run or a folder of them. Each comes once, however it is named.
     pub fn gather(paths: &[PathBuf]) -> Result<Vec<Self>> {
         let mut folders = Vec::new();
         for path in paths {
@@ -87,12 +126,14 @@ impl Folder {
             let parent = places.iter().find(|place| place.is_dir()).filter(|place| !Self::at(place).is_run());
             let mut within = parent.map_or_else(Vec::new, |parent| Self::all_in(parent));
             within.sort_by(|one, other| one.0.cmp(&other.0));
-            for folder in if within.is_empty() { vec![Self::find(path)?] } else { within } {
-                if !folders.contains(&folder) {
-                    folders.push(folder);
-                }
-            }
+            folders.extend(if within.is_empty() { vec![Self::find(path)?] } else { within });
         }
+        let mut seen = HashSet::new();
+        folders.retain(|folder| seen.insert(folder.0.canonicalize().unwrap_or_else(|_| folder.0.clone())));
+        paths
+            .iter()
+            .filter(|path| !Self::at(path).is_run())
+            .for_each(|parent| warn_of_left_out(parent, &seen));
         Ok(folders)
     }
 
@@ -109,17 +150,49 @@ impl Folder {
         text::shell_word(&self.0.to_string_lossy())
     }
 
-    /// Notes that a Slurm job will take the run up. Its trainer removes the note.
-    pub fn mark_queued(&self, job: &str) -> Result<()> {
-        files::write_whole(&self.queued(), Existing::Replace, |out| Ok(writeln!(out, "{job}")?))
+    /// The path as a part of a line.
+    pub fn shown(&self) -> String {
+        text::one_line(&self.0.to_string_lossy()).into()
     }
 
-    pub fn queued_job(&self) -> Option<String> {
-        Some(text::read_file(&self.queued(), 1 << 10).ok()?.trim().into())
+    /// Notes that a Slurm task will take the run up. Its trainer removes the note.
+    pub fn mark_queued(&self, task: &Task) -> Result<()> {
+        let _ = std::fs::remove_file(self.failed_start());
+        files::write_whole(&self.queued(), Existing::Replace, |out| Ok(writeln!(out, "{task}")?))
+    }
+
+    pub fn unmark_queued(&self) {
+        let _ = std::fs::remove_file(self.queued());
+    }
+
+    /// Whether the last trainer to write a status was this process.
+    pub fn was_taken_up_by(&self, pid: u32) -> bool {
+        Status::read(self).is_ok_and(|status| status.is_some_and(|status| status.pid == pid))
+    }
+
+    pub fn queued_task(&self) -> Option<Task> {
+        Some(Task::parse(&text::read_file(&self.queued(), 1 << 10).ok()?))
+    }
+
+    /// Notes the exit status of a trainer that ended without taking the run up. The next one removes the note.
+    pub fn mark_failed_start(&self, status: i32) -> Result<()> {
+        files::write_whole(&self.failed_start(), Existing::Replace, |out| Ok(writeln!(out, "{status}")?))
     }
 
     pub(super) fn queued(&self) -> PathBuf {
         self.0.join("queued")
+    }
+
+    pub(super) fn failed_start(&self) -> PathBuf {
+        self.0.join("failed_start")
+    }
+
+    pub(super) fn origin(&self) -> PathBuf {
+        self.0.join("origin.json")
+    }
+
+    pub(super) fn has_checkpoint(&self) -> bool {
+        [Which::Best, Which::Latest].into_iter().any(|which| self.checkpoint(which).exists())
     }
 
     pub fn is_run(&self) -> bool {
@@ -163,69 +236,20 @@ impl Folder {
         self.0.join("checkpoints")
     }
 
-    pub(super) fn checkpoint(&self, which: Which) -> PathBuf {
+    pub fn checkpoint(&self, which: Which) -> PathBuf {
         self.checkpoints().join(format!("{}.safetensors", which.name()))
     }
 }
 
-/// A run's config with one of its checkpoints.
-pub(crate) struct SavedRun {
-    pub folder: Folder,
-    pub config: Config,
-    pub which: Which,
-    pub step: u64,
-    pub checkpoint: Checkpoint,
-}
-
-impl SavedRun {
-    pub fn open(
-        folder: Folder,
-        which: Which,
-        settings: &[(String, String)],
-        algorithms: &'static [Algorithm],
-    ) -> Result<Self> {
-        let config = Config::open(&folder.config(), settings, algorithms)?;
-        Self::with_config(folder, which, config)
-    }
-
-    pub(super) fn with_config(folder: Folder, which: Which, config: Config) -> Result<Self> {
-        let path = folder.checkpoint(which);
-        ensure!(path.exists(), "{} has no {} checkpoint yet", folder.0.display(), which.name());
-        let (checkpoint, progress) = Checkpoint::read(&path)?;
-        Ok(Self { folder, config, which, step: progress.step, checkpoint })
-    }
-
-    /// An evaluation's results as a plain table.
-    pub fn report(
-        &self,
-        policy: &Summary,
-        random: &Summary,
-        splits: &[SplitResult],
-        trials: Option<&ByTrial>,
-    ) -> String {
-        let (folder, id) = (self.folder.0.display(), self.config.setup.entry.id());
-        let title = format!("{folder} on {id}, {} checkpoint (step {})", self.which.name(), self.step);
-        let rows = [("", policy.heading()), ("policy", policy.figures()), ("random", random.figures())];
-        let lines = [title].into_iter().chain(rows.map(|(name, figures)| format!("{name:6}{figures}")));
-        let tables =
-            [lines.collect(), SplitResult::table(splits), trials.map(ByTrial::table).unwrap_or_default()];
-        Vec::from_iter(tables.iter().filter(|table| !table.is_empty()).map(|table| table.join("\n")))
-            .join("\n\n")
-    }
-
-    pub fn splits(&self, first_seed: u64, episodes: u64) -> Result<Vec<Split>> {
-        (self.config.algorithm.splits)(&self.config, first_seed, episodes)
-    }
-
-    /// Tells one checkpoint from another.
-    pub fn checksum(&self) -> Result<u32> {
-        self.checkpoint.checksum(Default::default())
-    }
-
-    /// The policy, for an environment that need not be the one it was trained on.
-    pub fn policy(&self, env: &dyn Env) -> Result<Box<dyn Policy>> {
-        (self.config.algorithm.policy)(&self.config, env, &self.checkpoint).with_context(|| {
-            format!("the model in {} does not fit this environment and config", self.folder.0.display())
-        })
+/// Names the folders within a folder of runs that look as if they should count, and do not.
+fn warn_of_left_out(parent: &Path, gathered: &HashSet<PathBuf>) {
+    let entries = std::fs::read_dir(parent).into_iter().flatten().flatten();
+    for folder in entries.map(|entry| Folder(entry.path())).filter(|folder| !folder.is_run()) {
+        let is_missed = |run: &Folder| run.0.canonicalize().is_ok_and(|path| !gathered.contains(&path));
+        if folder.metrics().exists() || folder.checkpoints().exists() {
+            console::warn(format!("{} is left out: it has no config.toml", folder.shown()));
+        } else if Folder::all_in(&folder.0).iter().any(is_missed) {
+            console::warn(format!("the runs in {} are left out; name that folder too", folder.shown()));
+        }
     }
 }

@@ -11,7 +11,7 @@ mod planner;
 mod settings;
 mod splits;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
@@ -29,21 +29,28 @@ use crate::env::{Episode, Rng};
 use crate::error::usage;
 use crate::nn::{AdamWSettings, inference};
 use crate::run::{
-    self, Algorithm, Checkpoint, Config, Folder, Part, Player, Policy, SavedRun, Stopwatch, Summary, Trainer,
-    Update, Which,
+    self, Algorithm, Checkpoint, Config, Folder, Keys, Part, PathKey, Player, Policy, SavedRun, Stopwatch,
+    Summary, Trainer, Update, Which,
 };
 use crate::worlds::compgen::{self, GoToFull};
 
 pub(super) const COMPGEN: Algorithm = Algorithm {
     name: "compgen",
     is_distributed: false,
+    keys: Keys {
+        paths: &[PathKey::new("data.path"), PathKey::run("detector.load", &[])],
+        acting: &["planner.k"],
+        defaults_for: |_| vec![("eval.greedy", "true".into())],
+        first_release: &[("eval.greedy", "true")],
+    },
+    fetch: |_| Ok(()),
     defaults: || Ok(settings::DEFAULTS.parse()?),
     trainer: |config, _| Ok(Box::new(Compgen::new(config)?)),
     policy: |config, env, checkpoint| {
         GoToFull::of(env).with_context(|| format!("it plays {} only", compgen::ID))?;
         let model = Model::new(config, &Settings::read(config)?, false)?;
         model.import(&checkpoint.tensors)?;
-        Ok(Box::new(Actor::new(Arc::new(model))))
+        Ok(Box::new(Actor::new(Arc::new(model), config.common.eval.greedy)))
     },
     splits: splits::splits,
 };
@@ -67,6 +74,7 @@ impl Compgen {
             return Err(usage!("`compgen` needs {}, not {}", compgen::ID, config.setup.entry.id()));
         }
         let settings = Settings::read(config)?;
+        settings.warn_of_unused(config);
         let model = Model::new(config, &settings, settings.stages[0].0 != Stage::Policy)?;
         let descents = model.stores.iter().map(|store| Descent::new(store, 0.0, AdamWSettings::default()));
         Ok(Self {
@@ -82,7 +90,7 @@ impl Compgen {
     }
 
     fn load_detector(&self) -> Result<()> {
-        let name = self.settings.detector.load.replace("{seed}", &self.config.common.seed.to_string());
+        let name = run::with_seed(&self.settings.detector.load, self.config.common.seed);
         let run = SavedRun::open(Folder::find(Path::new(&name))?, Which::Latest, &[], super::ALGORITHMS)?;
         let theirs = Settings::read(&run.config)
             .ok()
@@ -193,6 +201,11 @@ impl Trainer for Compgen {
         Ok(())
     }
 
+    fn data(&self) -> Vec<PathBuf> {
+        let path = &self.settings.data.path;
+        if path.is_empty() { Vec::new() } else { vec![path.into()] }
+    }
+
     fn total_updates(&self) -> u64 {
         self.settings
             .stages
@@ -259,7 +272,7 @@ impl Trainer for Compgen {
     }
 
     fn policy(&self) -> Result<Box<dyn Policy + '_>> {
-        Ok(Box::new(Actor::new(self.model.clone())))
+        Ok(Box::new(Actor::new(self.model.clone(), self.config.common.eval.greedy)))
     }
 
     fn save(&self) -> Result<Checkpoint> {
@@ -273,7 +286,7 @@ impl Trainer for Compgen {
     }
 
     fn load(&mut self, checkpoint: &Checkpoint) -> Result<()> {
-        self.model.import(&checkpoint.tensors)?;
+        checkpoint.load_into(&Vec::from_iter(&self.model.stores))?;
         for (group, descent) in self.descents.iter_mut().enumerate() {
             descent.optimiser.import(&checkpoint.stowed(&group.to_string()))?;
         }

@@ -69,6 +69,7 @@ impl Model {
 
 pub(super) struct Actor {
     model: Arc<Model>,
+    greedy: bool,
     /// For each slot, the latest scenes and the actions between them.
     pasts: Vec<Demonstration>,
 }
@@ -97,8 +98,8 @@ fn scores(scene: &Scene, chances: &[f32]) -> Scores {
 }
 
 impl Actor {
-    pub fn new(model: Arc<Model>) -> Self {
-        Self { model, pasts: Vec::new() }
+    pub fn new(model: Arc<Model>, greedy: bool) -> Self {
+        Self { model, greedy, pasts: Vec::new() }
     }
 
     fn imitate(&mut self, imitator: &dyn Imitator, players: &[Player], scenes: &[Scene]) -> Result<Tensor> {
@@ -145,7 +146,10 @@ impl Policy for Actor {
             }
         };
         let prediction = Prediction::of_logits(&outputs.detach())?;
-        Ok((0..players.len()).map(|row| Ok(vec![prediction.likeliest(row)])).collect())
+        let choose = |(row, player): (usize, &mut Player)| {
+            Ok(vec![prediction.choose(row, (!self.greedy).then_some(&mut player.rng))])
+        };
+        Ok(players.iter_mut().enumerate().map(choose).collect())
     }
 
     fn assess(&self, players: &[Player]) -> Result<Vec<Scores>> {

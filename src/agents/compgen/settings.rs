@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde::Deserialize;
 
-use crate::agents::limits::{fits_in_memory, not_negative, within};
+use crate::agents::limits::{fits_in_memory, needed_to_learn, not_negative, within};
 use crate::dataset::compgen::{MAX_MIN_LENGTH, MAX_PER_GOAL};
 use crate::error::usage;
 use crate::run::Config;
@@ -177,7 +177,7 @@ impl Schedule {
         let schedule: Self = config.section(section)?;
         within(&format!("{section}.steps"), schedule.steps, 0..=1 << 40)?;
         within(&format!("{section}.batch_size"), schedule.batch_size, 2..=65_536)?;
-        not_negative(&format!("{section}.learning_rate"), schedule.learning_rate)?;
+        needed_to_learn(&format!("{section}.learning_rate"), schedule.learning_rate)?;
         Ok(schedule)
     }
 
@@ -231,6 +231,20 @@ impl Settings {
             settings.stages.extend((is_needed && schedule.steps > 0).then_some((stage, schedule)));
         }
         settings.check().map(|()| settings)
+    }
+
+    pub fn warn_of_unused(&self, config: &Config) {
+        if self.policy.model != PolicyKind::Mvprop {
+            config.warn_if_changed(&["planner"], "unless `policy.model` is mvprop");
+        }
+        if !self.has_detector() {
+            config.warn_if_changed(&["mask", "detector"], "on a `policy.model` that has no detector");
+        }
+        if self.policy.model == PolicyKind::Search && !config.common.eval.greedy {
+            crate::console::warn(
+                "a search has no probabilities to sample from, so `eval.greedy = false` has no effect",
+            );
+        }
     }
 
     pub fn has_detector(&self) -> bool {

@@ -10,6 +10,7 @@ mod settings;
 mod states;
 
 use std::collections::BTreeSet;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
@@ -27,12 +28,31 @@ use super::sentences::{self, Pin};
 use crate::env::{Env, Rng};
 use crate::error::usage;
 use crate::nn::{AdamWSettings, Dropout, cross_entropy};
-use crate::run::{Algorithm, Checkpoint, Config, Phase, Policy, Stage, Stopwatch, Trainer, Update};
+use crate::run::{
+    Algorithm, Checkpoint, Config, Keys, PathKey, Phase, Policy, Stage, Stopwatch, Trainer, Update,
+};
 use crate::worlds::babyai::Babble;
 
 pub(super) const FDT: Algorithm = Algorithm {
     name: "fdt",
     is_distributed: false,
+    keys: Keys {
+        paths: &[
+            PathKey::new("dataset.path"),
+            PathKey::new("dataset.root"),
+            PathKey::run("dataset.policy", &["random", "bot", "ppo"]),
+            PathKey { reserved: &["words"], may_be_a_name: true, ..PathKey::new("text.encoder") },
+        ],
+        acting: &[
+            "fdt.context_length",
+            "fdt.target_return",
+            "fdt.target_quantile",
+            "fdt.feedback_at_inference",
+            "fdt.mission_at_inference",
+        ],
+        ..Keys::NONE
+    },
+    fetch: fetch_encoder,
     defaults: || Ok([settings::DEFAULTS, sentences::DEFAULTS].concat().parse()?),
     trainer: |config, _| Ok(Box::new(Fdt::new(config)?)),
     policy: saved_policy,
@@ -48,10 +68,7 @@ fn actor(config: &Config, model: Arc<Model>, lore: Lore) -> Box<dyn Policy> {
 }
 
 /// Downloads the sentence encoder that a config needs, if any, so that nodes without a network find it in the cache.
-pub(crate) fn fetch_encoder(config: &Config) -> Result<()> {
-    if config.algorithm.name != FDT.name {
-        return Ok(());
-    }
+fn fetch_encoder(config: &Config) -> Result<()> {
     let settings = Settings::read(config)?;
     if settings.use_mission || settings.use_feedback {
         config.section::<sentences::Settings>("text")?.fetch()?;
@@ -74,7 +91,7 @@ fn saved_policy(config: &Config, env: &dyn Env, checkpoint: &Checkpoint) -> Resu
         image.shape
     );
     ensure!(model.actions <= env.spec().actions.count()?, "it was trained with {} actions", model.actions);
-    model.store.import(&checkpoint.tensors)?;
+    checkpoint.load_into(&[&model.store])?;
     Ok(actor(config, Arc::new(model), Lore::deserialize(&checkpoint.state["lore"])?))
 }
 
@@ -88,6 +105,7 @@ struct Fdt {
 
 struct Ready {
     model: Arc<Model>,
+    dataset: PathBuf,
     corpus: Corpus,
     collator: Collator,
     lore: Lore,
@@ -101,7 +119,7 @@ struct Ready {
 impl Fdt {
     fn new(config: &Config) -> Result<Self> {
         let (settings, id) = (Settings::read(config)?, config.setup.entry.id());
-        DatasetSettings::read(config)?;
+        DatasetSettings::read(config)?.warn_of_unused(config);
         config.section::<sentences::Settings>("text")?;
         if !id.starts_with("BabyAI-") {
             return Err(usage!("`fdt` needs a BabyAI level, not {id}"));
@@ -145,6 +163,7 @@ impl Trainer for Fdt {
         let mut ready = Ready {
             descent: Descent::new(&model.store, settings.max_grad_norm, optimiser)?,
             model: Arc::new(model),
+            dataset: folder.clone(),
             corpus,
             collator: Collator {
                 settings,
@@ -156,19 +175,24 @@ impl Trainer for Fdt {
             rng: Rng::for_purpose(config.common.seed, "training"),
             steps_seen: 0,
         };
-        if let Some(Checkpoint { tensors, state }) = self.resumed.take() {
+        if let Some(checkpoint) = self.resumed.take() {
+            let Checkpoint { tensors, state } = &checkpoint;
             ensure!(
                 state["episodes"] == ready.corpus.episodes(),
                 "{} has changed since the checkpoint",
                 folder.display()
             );
-            ready.model.store.import(&tensors)?;
-            ready.descent.optimiser.import(&tensors)?;
+            checkpoint.load_into(&[&ready.model.store])?;
+            ready.descent.optimiser.import(tensors)?;
             (ready.rng, ready.steps_seen) =
                 (Rng::deserialize(&state["rng"])?, u64::deserialize(&state["steps_seen"])?);
         }
         self.ready = Some(ready);
         Ok(())
+    }
+
+    fn data(&self) -> Vec<PathBuf> {
+        self.ready.iter().map(|ready| ready.dataset.clone()).collect()
     }
 
     fn total_updates(&self) -> u64 {

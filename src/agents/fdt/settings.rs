@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde::Deserialize;
 
-use crate::agents::limits::{not_negative, within};
+use crate::agents::limits::{needed_to_learn, not_negative, within};
 use crate::error::usage;
 use crate::run::Config;
 
@@ -168,6 +168,27 @@ impl DatasetSettings {
         within("dataset.cache_mb", settings.cache_mb, 0..=1 << 20)?;
         Ok(settings)
     }
+
+    pub(super) fn warn_of_unused(&self, config: &Config) {
+        const FOR_MAKING: [&str; 5] = [
+            "dataset.policy",
+            "dataset.dataset_seed",
+            "dataset.num_train_seeds",
+            "dataset.eps_per_seed",
+            "dataset.include_timeout",
+        ];
+        const FOR_PPO: [&str; 3] = [
+            "dataset.num_steps",
+            "dataset.ppo_early_stopping_patience",
+            "dataset.ppo_early_stopping_threshold",
+        ];
+        if !self.path.is_empty() {
+            config.warn_if_changed(&FOR_MAKING, "with `dataset.path`");
+        }
+        if !self.path.is_empty() || self.policy != "ppo" {
+            config.warn_if_changed(&FOR_PPO, "unless PPO makes the dataset");
+        }
+    }
 }
 
 impl Settings {
@@ -184,7 +205,7 @@ impl Settings {
         within("fdt.logging_steps", settings.logging_steps, 1..=10_000)?;
         within("fdt.warm_up", settings.warm_up, 0.0..=1.0)?;
         within("fdt.target_quantile", settings.target_quantile, 0.0..=1.0)?;
-        not_negative("fdt.learning_rate", settings.learning_rate)?;
+        needed_to_learn("fdt.learning_rate", settings.learning_rate)?;
         not_negative("fdt.weight_decay", settings.weight_decay)?;
         not_negative("fdt.max_grad_norm", settings.max_grad_norm)?;
         if !settings.width.is_multiple_of(settings.heads) {

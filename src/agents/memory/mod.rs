@@ -17,6 +17,7 @@ pub(super) use self::retrieval::{Bank, Experience, Retrieval, RetrievalSettings,
 use super::limits::within;
 use crate::error::{suggestion, usage};
 use crate::nn::{Past, Store};
+use crate::run::Config;
 
 type Build = fn(&mut Store, &Settings) -> Result<Box<dyn Core>>;
 
@@ -126,6 +127,16 @@ impl Settings {
                 self.core,
                 suggestion(&self.core, CORES.iter().map(|core| core.0))
             )),
+        }
+    }
+
+    pub fn warn_of_unused(&self, config: &Config) {
+        if !self.knn {
+            config.warn_if_changed(&["memory.knn_capacity", "memory.knn_neighbours"], "without `memory.knn`");
+        }
+        if ["none", "gru"].contains(&self.core.as_str()) {
+            let keys = ["memory.heads", "memory.feed_forward", "memory.window"];
+            config.warn_if_changed(&keys, &format!("while `memory.core` is {}", self.core));
         }
     }
 

@@ -162,7 +162,7 @@ impl Agent {
 
     pub fn load(&mut self, checkpoint: &Checkpoint) -> Result<()> {
         check_spaces(&self.spaces, checkpoint)?;
-        self.store.import(&checkpoint.tensors)?;
+        checkpoint.load_into(&[&self.store])?;
         self.bank = None;
         if let Some(is_narrow) = checkpoint.state["is_narrow"].as_bool() {
             let tensor = |name| anyhow::Ok(checkpoint.tensor(name)?.to_device(self.store.device())?);

@@ -13,6 +13,7 @@ mod teacher;
 mod trajectory;
 
 use std::borrow::Borrow;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -28,16 +29,24 @@ use self::teacher::Teacher;
 use self::trajectory::Trajectory;
 use super::descent::Means;
 use super::memory::{self, State, stretches};
-use super::network::Prediction;
+use super::network::{self, Prediction};
 use crate::env::{Env, ObsBuffer, Rng};
 use crate::run::{
-    self, Algorithm, Checkpoint, Choice, Config, Part, Phase, Player, Policy, Stopwatch, Trainer, Update,
+    self, Algorithm, Checkpoint, Choice, Config, Keys, Part, PathKey, Phase, Player, Policy, Stopwatch,
+    Trainer, Update,
 };
 use crate::threads::joined;
 
 pub(super) const MUESLI: Algorithm = Algorithm {
     name: "muesli",
     is_distributed: true,
+    keys: Keys {
+        paths: &[PathKey::run("distil.teacher", &["random", "bot"])],
+        acting: &["memory.knn_capacity", "memory.knn_neighbours"],
+        defaults_for: network::defaults_for,
+        ..Keys::NONE
+    },
+    fetch: |_| Ok(()),
     defaults: || Ok([settings::DEFAULTS, memory::DEFAULTS].concat().parse()?),
     trainer: |config, env| Ok(Box::new(Muesli::new(config, env)?)),
     policy: |config, env, checkpoint| {
@@ -141,6 +150,13 @@ impl Trainer for Muesli {
         self.learner.teacher = Teacher::open(&self.learner.settings.distil.teacher, &self.config)
             .context("cannot use `distil.teacher`")?;
         Ok(())
+    }
+
+    fn data(&self) -> Vec<PathBuf> {
+        match &self.learner.teacher {
+            Teacher::Run { checkpoint, .. } => vec![checkpoint.clone()],
+            Teacher::Random | Teacher::Bot => Vec::new(),
+        }
     }
 
     fn total_updates(&self) -> u64 {

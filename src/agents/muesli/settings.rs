@@ -3,8 +3,9 @@
 use anyhow::Result;
 use serde::Deserialize;
 
-use crate::agents::limits::{fits_in_memory, not_negative, within};
+use crate::agents::limits::{fits_in_memory, needed_to_learn, not_negative, within};
 use crate::agents::memory::{self, BottleneckSettings, RetrievalSettings};
+use crate::console;
 use crate::env::ObsSpace;
 use crate::error::usage;
 use crate::run::Config;
@@ -167,12 +168,12 @@ impl Settings {
         ] {
             within(key, share, 0.0..=1.0)?;
         }
+        needed_to_learn("muesli.learning_rate", own.learning_rate)?;
         within("muesli.replay_share", own.replay_share, 0.0..=0.99)?;
         within("muesli.variance_decay", own.variance_decay, 0.0..=0.9999)?;
         within("curriculum.archive", curriculum.archive, 1..=65_536)?;
         within("curriculum.temperature", curriculum.temperature, 0.01..=100.0)?;
         for (key, amount) in [
-            ("muesli.learning_rate", own.learning_rate),
             ("muesli.max_grad_norm", own.max_grad_norm),
             ("muesli.clip", own.clip.into()),
             ("muesli.gradient_weight", own.gradient_weight.into()),
@@ -187,7 +188,36 @@ impl Settings {
         if settings.bottleneck.on && config.peers.count() > 1 {
             return Err(usage!("`bottleneck.on` needs a single rank, as each would fit keys of its own"));
         }
+        settings.warn_of_futile(config);
         Ok(settings)
+    }
+
+    fn warn_of_futile(&self, config: &Config) {
+        let own = &self.learning;
+        let has_cmpo = own.cmpo_weight > 0.0 && own.clip > 0.0;
+        if own.gradient_weight == 0.0 && !has_cmpo && self.distil.teacher.is_empty() {
+            console::warn(
+                "with `muesli.gradient_weight = 0`, no CMPO term and no teacher, the policy cannot learn",
+            );
+        }
+        if own.target_rate == 0.0 {
+            console::warn(
+                "with `muesli.target_rate = 0` the target network stays untrained, so values cannot be learned",
+            );
+        }
+        if !self.retrieval.on {
+            config.warn_if_changed(&["retrieval"], "without `retrieval.on`");
+        }
+        if !self.bottleneck.on {
+            config.warn_if_changed(&["bottleneck"], "without `bottleneck.on`");
+        }
+        if self.distil.teacher.is_empty() {
+            config.warn_if_changed(&["distil"], "without `distil.teacher`");
+        }
+        if self.curriculum.kind == CurriculumKind::Uniform {
+            config.warn_if_changed(&["curriculum"], "while `curriculum.kind` is uniform");
+        }
+        self.memory.warn_of_unused(config);
     }
 
     /// `row_numbers` is what the agent makes of one step.

@@ -1,6 +1,6 @@
 //! The frozen policy that a student is drawn towards early in training.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
@@ -9,12 +9,12 @@ use super::trajectory::Trajectory;
 use crate::agents::memory::{State, stretches};
 use crate::env::{Env, Episode};
 use crate::nn::chances;
-use crate::run::{Config, Folder, SavedRun, Which};
+use crate::run::{Config, Folder, SavedRun, Which, with_seed};
 
 pub(super) enum Teacher {
     Random,
     Bot,
-    Run(Box<Agent>),
+    Run { agent: Box<Agent>, checkpoint: PathBuf },
 }
 
 impl Teacher {
@@ -27,7 +27,7 @@ impl Teacher {
                 .map(|_| Self::Bot)
                 .with_context(|| format!("{} has no bot", config.setup.entry.id()))?,
             path => {
-                let path = path.replace("{seed}", &config.common.seed.to_string());
+                let path = with_seed(path, config.common.seed);
                 let run = SavedRun::open(
                     Folder::find(Path::new(&path))?,
                     Which::Best,
@@ -39,7 +39,9 @@ impl Teacher {
                     "{path} was trained by {}, not muesli",
                     run.config.algorithm.name
                 );
-                Self::Run(Agent::saved(&run.config, env.spec(), &run.checkpoint)?.into())
+                // The teacher's outputs meet the student's, so it must be on the student's device.
+                let agent = Agent::saved(&run.config.on_device_of(config), env.spec(), &run.checkpoint)?;
+                Self::Run { agent: agent.into(), checkpoint: run.folder.checkpoint(run.which) }
             }
         })
     }
@@ -51,7 +53,7 @@ impl Teacher {
         }
         let (steps, actions) = (trajectory.steps.len(), env.spec().actions.count()?);
         let mut advice = vec![(actions as f32).recip(); steps * actions];
-        if let Self::Run(agent) = self {
+        if let Self::Run { agent, .. } = self {
             let observations = Vec::from_iter((0..steps).map(|step| trajectory.observation(step)));
             advice = chances(&agent.react(&observations, &mut stretches([steps], [&mut State::default()]))?)?;
         } else if let (Self::Bot, Some(mut bot)) = (self, env.bot()) {

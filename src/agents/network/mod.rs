@@ -14,9 +14,9 @@ use candle_core::Tensor;
 pub(super) use self::encoder::Encoders;
 pub(super) use self::head::Head;
 pub(super) use self::prediction::Prediction;
-pub(super) use self::settings::DEFAULTS;
 use self::settings::Memory;
 pub(super) use self::settings::Settings;
+pub(super) use self::settings::{DEFAULTS, defaults_for};
 use crate::env::{Obs, ObsSpace, Spec};
 
 use crate::nn::{Activation, Gru, Init, Linear, Mlp, Store, inference};

@@ -4,7 +4,8 @@ use anyhow::Result;
 use serde::Deserialize;
 
 use crate::agents::limits::within;
-use crate::env::{ObsField, ObsSpace};
+use crate::console;
+use crate::env::{Env, ObsField, ObsSpace};
 use crate::error::{suggestion, usage};
 use crate::nn::Activation;
 
@@ -24,6 +25,17 @@ memory_width = 64
 mission_width = 64
 cell_features = 8
 "#;
+
+/// By default the network sees no field that gives the answer away.
+pub(in crate::agents) fn defaults_for(env: &dyn Env) -> Vec<(&'static str, String)> {
+    let privileged = env.privileged_fields();
+    if privileged.is_empty() {
+        return Vec::new();
+    }
+    let names = env.spec().observations.fields().iter().map(|field| field.name.as_str());
+    let fair: Vec<&str> = names.filter(|name| !privileged.contains(name)).collect();
+    vec![("network.fields", fair.join(","))]
+}
 
 #[derive(Deserialize)]
 pub(in crate::agents) struct Settings {
@@ -90,6 +102,16 @@ impl Settings {
         within("network.memory_width", self.memory_width, 1..=MAX_WIDTH)?;
         within("network.mission_width", self.mission_width, 1..=MAX_WIDTH)?;
         within("network.cell_features", self.cell_features, 1..=MAX_CELL_FEATURES)
+    }
+
+    pub fn warn_of_privileged(&self, env: &dyn Env) {
+        if self.fields == "all" {
+            for field in env.privileged_fields() {
+                console::warn(format!(
+                    "with `network.fields = \"all\"` the network sees `{field}`, which holds the answer"
+                ));
+            }
+        }
     }
 
     pub fn hidden(&self) -> &[usize] {

@@ -44,7 +44,9 @@ pub(super) fn clipped_loss(
 ) -> Result<Tensor> {
     let &Settings { clip, entropy_weight, value_weight, .. } = settings;
     let (mean, variance) = mean_and_variance(minibatch, |transition| transition.advantage);
-    let (mean, deviation) = (mean as f32, variance.sqrt() as f32 + 1e-8);
+    // A single advantage is its own mean, so normalising it would leave no gradient.
+    let (mean, deviation) =
+        if settings.minibatch == 1 { (0.0, 1.0) } else { (mean as f32, variance.sqrt() as f32 + 1e-8) };
     let (actions, share) = (
         logits.dim(1)?,
         (minibatch.iter().filter(|transition| !transition.is_idle).count().max(1) as f32).recip(),

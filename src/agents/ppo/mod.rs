@@ -12,15 +12,17 @@ pub(crate) use self::experience::Apprenticeship;
 pub(super) use self::experience::learn_and_tell;
 use self::loss::{Diagnostics, clipped_loss};
 use super::learner::Learner;
-use super::limits::{not_negative, within};
+use super::limits::{needed_to_learn, not_negative, within};
 use super::model::Model;
 use super::network::{self, Critic};
 use crate::env::{Env, ObsBuffer};
-use crate::run::{Algorithm, Checkpoint, Config, Phase, Policy, Stopwatch, Trainer, Update};
+use crate::run::{Algorithm, Checkpoint, Config, Keys, Phase, Policy, Stopwatch, Trainer, Update};
 
 pub(super) const PPO: Algorithm = Algorithm {
     name: "ppo",
     is_distributed: true,
+    keys: Keys { defaults_for: network::defaults_for, ..Keys::NONE },
+    fetch: |_| Ok(()),
     defaults: || Ok([DEFAULTS, network::DEFAULTS].concat().parse()?),
     trainer: |config, env| Ok(Box::new(Ppo::new(config, env)?)),
     policy: |config, env, checkpoint| {
@@ -65,6 +67,8 @@ struct Settings {
     max_reward: f32,
     /// Whether the value is one more output of the policy's network, or has a network of its own.
     shared_critic: bool,
+    /// The schedule's. Advantages are normalised over a minibatch, unless it is a single step.
+    minibatch: usize,
 }
 
 impl Settings {
@@ -72,7 +76,7 @@ impl Settings {
         let settings: Self = config.section("ppo")?;
         within("ppo.gamma", settings.gamma, 0.0..=1.0)?;
         within("ppo.gae_lambda", settings.gae_lambda, 0.0..=1.0)?;
-        not_negative("ppo.clip", settings.clip)?;
+        needed_to_learn("ppo.clip", settings.clip)?;
         not_negative("ppo.entropy_weight", settings.entropy_weight)?;
         not_negative("ppo.value_weight", settings.value_weight)?;
         not_negative("ppo.max_reward", settings.max_reward)?;

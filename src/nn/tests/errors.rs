@@ -41,8 +41,8 @@ fn settings_are_checked() -> Result<()> {
     assert_fails(input(&mut store, "huge", &[usize::MAX, 2]), "must hold from 1 to");
     assert_fails(Attention::new(&mut store, "attention", 6, 6, 4), "cannot split width 6 into 4 heads");
     assert_fails(set_threads(0), "threads must be from 1 to");
-    assert_fails(device("tpu"), "choose from cpu, cuda, metal");
+    assert_fails(device("tpu", 0), "choose from cpu, cuda, metal");
     #[cfg(not(feature = "cuda"))]
-    assert_fails(device("cuda"), "--features cuda");
+    assert_fails(device("cuda", 0), "--features cuda");
     Ok(())
 }

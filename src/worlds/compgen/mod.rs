@@ -156,6 +156,10 @@ impl Env for GoToFull {
         rest[0] = scene.heading;
     }
 
+    fn privileged_fields(&self) -> &[&str] {
+        &["target_mask"]
+    }
+
     fn frame(&self) -> Frame {
         map_frame(&self.world, |_| false, self.mission.as_str())
     }

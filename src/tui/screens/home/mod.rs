@@ -66,7 +66,7 @@ impl Home {
             (Some(Item::Recording(path)), _) => Replay::playing(Recording::find(path, None)?),
             (Some(Item::Run(run)), Command::Open) => Box::new(Dashboard::watching(vec![run.folder.clone()])?),
             (Some(Item::Run(run)), Command::Train) => {
-                let config = Config::open(&run.folder.config(), &[], algorithms)?;
+                let config = Config::of_run(&run.folder, &[], algorithms)?;
                 train(Training::resume(config, run.folder.clone(), algorithms)?)?
             }
             (Some(Item::Run(run)), _) => {
