@@ -33,6 +33,13 @@ impl Stat {
         let is_zombie = matches!(fields.next()?, "Z" | "X");
         Some(Self { program: program.into(), is_zombie, start: fields.nth(START_AFTER_STATE)?.into() })
     }
+
+    /// How long ago it started.
+    pub fn age_seconds(&self) -> Option<f64> {
+        const TICKS_PER_SECOND: f64 = 100.0;
+        let uptime: f64 = std::fs::read_to_string("/proc/uptime").ok()?.split(' ').next()?.parse().ok()?;
+        Some(uptime - self.start.parse::<f64>().ok()? / TICKS_PER_SECOND)
+    }
 }
 
 impl Process {

@@ -6,9 +6,13 @@ use super::options::{Settings, count, whole};
 use super::output::Output;
 use super::screens;
 use crate::agents::ALGORITHMS;
-use crate::nn;
-use crate::run::{ByTrial, Folder, RandomPolicy, SavedRun, SplitResult, Summary, Which, seeds};
+use crate::progress::Progress;
+use crate::run::{
+    ByTrial, FIRST_VALIDATION_SEED, Folder, RandomPolicy, SavedRun, SplitResult, Summary, Which,
+    observing_play, seeds,
+};
 use crate::tui::{self, Eval};
+use crate::{console, nn};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -33,15 +37,30 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let run = SavedRun::open(Folder::find(&args.run)?, args.checkpoint, &args.settings.pairs, ALGORITHMS)?;
     nn::set_threads(run.config.threads())?;
+    if args.seed.saturating_add(args.episodes) > FIRST_VALIDATION_SEED {
+        console::warn(format!(
+            "seeds from {FIRST_VALIDATION_SEED} on are those of validation and training, so the run may know these levels"
+        ));
+    }
     if !args.json && tui::is_available() {
         return screens::show(Eval::start(run, args.seed, args.episodes)?, out);
     }
     let env = run.config.setup.env.as_ref();
-    let policy = Summary::of(env, run.policy(env)?.as_mut(), seeds(args.seed, args.episodes))?;
-    let random = Summary::of(env, &mut RandomPolicy, seeds(args.seed, args.episodes))?;
-    let splits = run.splits(args.seed, args.episodes)?;
-    let splits = splits.iter().map(|split| split.play(&run)).collect::<Result<Vec<_>>>()?;
-    let trials = ByTrial::measure(env, &policy, || run.policy(env), seeds(args.seed, args.episodes))?;
+    let levels = seeds(args.seed, args.episodes);
+    let policy = shown("Playing the policy", args.episodes, || {
+        Summary::of(env, run.policy(env)?.as_mut(), levels.clone())
+    })?;
+    let random =
+        shown("Playing at random", args.episodes, || Summary::of(env, &mut RandomPolicy, levels.clone()))?;
+    let mut splits = Vec::new();
+    for split in shown("Finding the splits' levels", 0, || run.splits(args.seed, args.episodes))? {
+        // The policy and the random baseline each play every seed.
+        let episodes = split.parts.iter().map(|(_, seeds)| 2 * seeds.len() as u64).sum();
+        splits.push(shown(&format!("Playing the split {}", split.name), episodes, || split.play(&run))?);
+    }
+    let trials = shown("Playing with the memory cleared", args.episodes, || {
+        ByTrial::measure(env, &policy, || run.policy(env), levels)
+    })?;
     if !args.json {
         return out.line(&run.report(&policy, &random, &splits, trials.as_ref()));
     }
@@ -54,4 +73,10 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     results["checkpoint"] = run.which.name().into();
     results["step"] = run.step.into();
     out.json(&results)
+}
+
+/// Shows the progress of work that plays so many episodes.
+fn shown<T>(what: &str, episodes: u64, work: impl FnOnce() -> T) -> T {
+    let progress = Progress::new(what, episodes, "episodes");
+    observing_play(move |ended| progress.advance(ended), work)
 }

@@ -25,7 +25,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::error::Usage;
 use crate::text::one_line;
@@ -97,7 +97,7 @@ enum Command {
 /// Runs gridlab with this process's arguments. A program that has registered environments of its own
 /// calls this to get every command for them.
 pub fn main() -> ExitCode {
-    let cli = match Cli::try_parse() {
+    let cli = match parse() {
         Ok(cli) => cli,
         Err(mistake) if mistake.use_stderr() => {
             console::note(mistake.to_string().trim_end());
@@ -122,6 +122,12 @@ pub fn main() -> ExitCode {
     };
     console::flush();
     ExitCode::from(status)
+}
+
+fn parse() -> Result<Cli, clap::Error> {
+    let matches = options::expanding_home(Cli::command()).try_get_matches()?;
+    options::warn_of_repeated_settings(&matches);
+    Cli::from_arg_matches(&matches)
 }
 
 /// What every command needs beside its own work.

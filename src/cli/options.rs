@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use clap::ArgMatches;
+use clap::builder::{PathBufValueParser, TypedValueParser, ValueParser};
 
 use crate::agents::ALGORITHMS;
 use crate::console;
@@ -10,7 +12,7 @@ use crate::dataset::Dataset;
 use crate::env::Param;
 use crate::error::{nearest, usage};
 use crate::recording::{Existing, Recording};
-use crate::run::{Folder, SavedRun, Which};
+use crate::run::{Folder, SavedRun, Setting, Which, same_key, same_value};
 use crate::text::whole_number;
 use crate::worlds::{self, Entry, Setup};
 
@@ -23,6 +25,32 @@ pub(super) struct Settings {
 
 fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=').map(|(key, value)| (key.trim().into(), value.into())).ok_or("expected KEY=VALUE")
+}
+
+/// Tells of a key that `--set` gives two values, under whichever command.
+pub(super) fn warn_of_repeated_settings(matches: &ArgMatches) {
+    if let Some((_, inner)) = matches.subcommand() {
+        return warn_of_repeated_settings(inner);
+    }
+    let pairs: Vec<&Setting> = matches.try_get_many("pairs").ok().flatten().into_iter().flatten().collect();
+    for (key, value) in &pairs {
+        let last = pairs.iter().rfind(|(other, _)| same_key(key, other));
+        if let Some((last_key, last_value)) = last.filter(|(_, last_value)| !same_value(value, last_value)) {
+            console::warn(format!("--set {last_key}={last_value} takes the place of --set {key}={value}"));
+        }
+    }
+}
+
+/// Makes `~` the home folder in every path. A shell leaves it as it is in quotes, and after `--out=`.
+pub(super) fn expanding_home(command: clap::Command) -> clap::Command {
+    let expanding = |arg: clap::Arg| {
+        if arg.get_value_parser().type_id() == ValueParser::path_buf().type_id() {
+            arg.value_parser(PathBufValueParser::new().map(crate::paths::expand_home))
+        } else {
+            arg
+        }
+    };
+    command.mut_args(expanding).mut_subcommands(expanding_home)
 }
 
 #[derive(clap::Args)]

@@ -3,6 +3,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::output::Output;
+use crate::progress::Progress;
 use crate::run::{Folder, prune};
 use crate::text::compact;
 
@@ -24,12 +25,20 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let folders = Folder::gather(&args.runs)?;
-    folders.iter().try_for_each(|folder| prune(folder, &args.drop, args.force, true).map(drop))?;
+    // Each run is gone through twice, so that a refusal comes before any change.
+    let progress = Progress::new("Pruning", 2 * folders.len() as u64, "steps");
+    for folder in &folders {
+        prune(folder, &args.drop, args.force, true)?;
+        progress.advance(1)?;
+    }
+    let mut lines = Vec::new();
     for folder in folders {
         let [before, after] =
             prune(&folder, &args.drop, args.force, args.dry_run)?.map(|bytes| compact(bytes as f64));
         let verb = if args.dry_run { "would go" } else { "went" };
-        out.line(&format!("{}: its tensors {verb} from {before} to {after} bytes", folder.path().display()))?;
+        lines.push(format!("{}: its tensors {verb} from {before} to {after} bytes", folder.shown()));
+        progress.advance(1)?;
     }
-    Ok(())
+    drop(progress);
+    out.line(&lines.join("\n"))
 }

@@ -10,8 +10,9 @@ use crate::agents::ALGORITHMS;
 use crate::cluster;
 use crate::console;
 use crate::error::usage;
-use crate::run::{self, BUNDLED, Config, Folder, Job, State, Training, Watched};
+use crate::run::{self, BUNDLED, Config, Folder, Job, State, Training, Watched, Which};
 use crate::signals;
+use crate::text::one_line;
 use crate::tui::{self, Dashboard};
 
 const GLANCE: Duration = Duration::from_millis(100);
@@ -57,13 +58,26 @@ fn bundled_configs() -> String {
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let mut settings = args.settings.pairs.clone();
-    let flags = [("seed", args.seed), ("threads", args.threads)];
-    settings.extend(flags.into_iter().filter_map(|(key, value)| Some((key.to_owned(), value?.to_string()))));
+    for (key, flag) in [("seed", args.seed), ("threads", args.threads)] {
+        let Some(value) = flag.map(|value| value.to_string()) else { continue };
+        if settings.iter().any(|(set, other)| set == key && !run::same_value(other, &value)) {
+            console::warn(format!("--{key} {value} takes the place of `--set {key}`"));
+        }
+        settings.push((key.into(), value));
+    }
     let named_run = Some(Folder::at(&args.config)).filter(Folder::is_run);
-    let config =
-        Config::find(&named_run.as_ref().map_or(args.config.clone(), Folder::config), &settings, ALGORITHMS)?;
+    let config = match named_run.clone().or_else(|| Folder::of_config(&args.config)) {
+        Some(run) => Config::of_run(&run, &settings, ALGORITHMS)?,
+        None => Config::find(&args.config, &settings, ALGORITHMS)?,
+    };
     if args.print_config {
-        return out.line(config.text()?.trim_end());
+        if args.out.is_some() {
+            console::warn("--out has no effect with --print-config, which prints to standard output");
+        }
+        // Escapes keep the values as they are, where look-alikes would change them.
+        let text =
+            if out.ascii { config.text_escaping(|c| !c.is_ascii() || c.is_control()) } else { config.text() };
+        return out.line(text.trim_end());
     }
     if args.alone {
         train(args, config, named_run, out)
@@ -74,9 +88,9 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
 
 fn train(args: &Args, config: Config, named_run: Option<Folder>, out: &mut Output) -> Result<()> {
     let name = args.config.file_stem().unwrap_or_default().to_string_lossy();
-    let folder = match (&args.out, named_run) {
+    let folder = match (&args.out, &named_run) {
         (Some(path), _) => Folder::at(path),
-        (None, Some(run)) if args.resume => run,
+        (None, Some(run)) if args.resume => run.clone(),
         (None, Some(_)) => {
             return Err(usage!(
                 "{} is a run; add --resume to go on with it, or --out to repeat it",
@@ -86,20 +100,25 @@ fn train(args: &Args, config: Config, named_run: Option<Folder>, out: &mut Outpu
         (None, None) if args.resume => Folder::last_named(&name),
         (None, None) => Folder::next_named(&name),
     };
+    let is_resuming = args.resume && folder.is_run();
     signals::catch();
     if config.peers.rank() > 0 {
         return run::follow(&config, &folder).with_context(|| format!("rank {}", config.peers.rank()));
     }
     let ranks = config.peers.count();
-    let (shown, what) = (
-        folder.path().display().to_string(),
-        format!("{} on {}", config.algorithm.name, config.setup.entry.id()),
-    );
-    let training = if args.resume && folder.is_run() {
+    let shown = folder.shown();
+    let what = format!("{} on {}", config.algorithm.name, config.setup.entry.id());
+    let training = if is_resuming {
         Training::resume(config, folder, ALGORITHMS)?
     } else {
         if args.resume {
             console::warn(format!("{shown} holds no run to resume, so one starts there"));
+        }
+        if let Some(run) = named_run {
+            console::warn(format!(
+                "{shown} starts from scratch with the settings of {}, not from its weights",
+                run.shown()
+            ));
         }
         Training::begin(config, folder)?
     };
@@ -131,7 +150,7 @@ pub(super) fn see_through(job: &Job) -> Result<String> {
         {
             due = start.elapsed() + (due / 10).clamp(Duration::from_secs(2), Duration::from_secs(60));
             watched.poll();
-            console::note(&watched.progress_line());
+            console::note(&one_line(&watched.progress_line()));
         }
     };
     let (mut watched, shown) = (watched?, job.folder.path().display());
@@ -143,10 +162,11 @@ pub(super) fn see_through(job: &Job) -> Result<String> {
         State::Finished => {
             Ok(format!("{figures}\nFinished. To evaluate: gridlab eval {}", job.folder.quoted()))
         }
-        State::Stopped => Ok(format!(
-            "{figures}\nStopped with a checkpoint. To go on: gridlab train {} --resume",
-            job.folder.quoted()
-        )),
+        State::Stopped => {
+            let saved = job.folder.checkpoint(Which::Latest).exists();
+            let how = if saved { "with a checkpoint" } else { "before its first checkpoint" };
+            Ok(format!("{figures}\nStopped {how}. To go on: gridlab train {} --resume", job.folder.quoted()))
+        }
         _ => bail!("{shown} failed"),
     }
 }

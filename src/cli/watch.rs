@@ -4,7 +4,9 @@ use anyhow::{Result, ensure};
 
 use super::output::Output;
 use super::screens;
+use crate::progress::Progress;
 use crate::run::{Folder, RUNS, Watched};
+use crate::text::one_line;
 use crate::tui::{self, Dashboard};
 
 #[derive(clap::Args)]
@@ -24,17 +26,14 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     if tui::is_available() {
         return screens::show(Dashboard::watching(folders)?, out);
     }
-    folders.into_iter().try_for_each(|folder| out.line(&status_line(folder)?))
+    Watched::settled(&folders)?.into_iter().try_for_each(|run| out.line(&status_line(run)))
 }
 
-pub(super) fn status_line(folder: Folder) -> Result<String> {
-    let mut run = Watched::new(folder)?;
+pub(super) fn status_line(mut run: Watched) -> String {
+    let _progress = Progress::waiting("Reading the metrics");
     run.poll();
     let remark = run.remark().map(|remark| format!("  ({remark})")).unwrap_or_default();
-    Ok(format!(
-        "{}  {}  {}{remark}",
-        run.folder.path().display(),
-        run.health.name(),
-        run.progress_line().trim()
-    ))
+    let line =
+        format!("{}  {}  {}{remark}", run.folder.shown(), run.health.name(), run.progress_line().trim());
+    one_line(&line).into()
 }

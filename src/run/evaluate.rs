@@ -1,5 +1,7 @@
 //! Playing a policy on a range of seeds, and what that says of it.
 
+use std::cell::RefCell;
+
 use anyhow::Result;
 use serde_json::{Value, json};
 
@@ -35,6 +37,25 @@ impl Played {
     }
 }
 
+/// After each step of the episodes that play side by side, it hears how many of them have just ended. An error of
+/// its own ends the play.
+type Observer = Box<dyn FnMut(u64) -> Result<()>>;
+
+thread_local! {
+    static OBSERVER: RefCell<Option<Observer>> = const { RefCell::new(None) };
+}
+
+/// Runs `work` with an [`Observer`] of all that it plays on this thread, however deep within an algorithm.
+pub(crate) fn observing_play<T>(
+    observer: impl FnMut(u64) -> Result<()> + 'static,
+    work: impl FnOnce() -> T,
+) -> T {
+    let outer = OBSERVER.replace(Some(Box::new(observer)));
+    let outcome = work();
+    OBSERVER.set(outer);
+    outcome
+}
+
 /// So many consecutive seeds, going round after the largest.
 pub(crate) fn seeds(first: u64, count: u64) -> impl Iterator<Item = u64> + Clone {
     (0..count).map(move |offset| first.wrapping_add(offset))
@@ -62,6 +83,7 @@ pub(crate) fn evaluate(
 pub(crate) fn play_to_the_end(policy: &mut dyn Policy, mut players: Vec<Player>) -> Result<Vec<Played>> {
     let (mut done, assessed) = (Vec::new(), policy.assess(&players)?);
     while !players.is_empty() {
+        let playing = players.len();
         let choices = policy.act(&mut players)?;
         for (mut player, choice) in std::mem::take(&mut players).into_iter().zip(choices) {
             let goes_on = match choice {
@@ -70,6 +92,8 @@ pub(crate) fn play_to_the_end(policy: &mut dyn Policy, mut players: Vec<Player>)
             };
             if goes_on && player.episode.steps() < MAX_STEPS { &mut players } else { &mut done }.push(player);
         }
+        let ended = (playing - players.len()) as u64;
+        OBSERVER.with_borrow_mut(|observer| observer.as_mut().map_or(Ok(()), |observe| observe(ended)))?;
     }
     done.sort_by_key(|player| player.slot);
     Ok(outcomes(&done, assessed))

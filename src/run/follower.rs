@@ -2,7 +2,6 @@
 
 use anyhow::{Context, Result, ensure};
 
-use super::prune::FOR_TRAINING;
 use super::training::build_trainer;
 use super::{Checkpoint, Config, Folder, Peers, Stopwatch, Trainer, Which};
 use crate::signals;
@@ -10,6 +9,8 @@ use crate::signals;
 /// Keeps step with [`Training`](super::Training) on rank 0, until that ends.
 pub(crate) fn follow(config: &Config, folder: &Folder) -> Result<()> {
     let (peers, mut trainer, mut step) = (&config.peers, build_trainer(config)?, 0);
+    // Rank 0 decides how long a stop may take. A rank that left early would have the launcher end it.
+    let _delay = signals::Delay::new();
     let is_resumed = peers.any(false)?;
     if is_resumed {
         let (checkpoint, progress) = Checkpoint::read(&folder.checkpoint(Which::Latest))
@@ -31,12 +32,7 @@ pub(super) fn check_alike(peers: &Peers, trainer: &dyn Trainer) -> Result<()> {
     if peers.count() == 1 {
         return Ok(());
     }
-    let mut weights = trainer.save()?;
-    weights
-        .tensors
-        .retain(|name, _| !FOR_TRAINING.iter().chain(&["bank."]).any(|prefix| name.starts_with(prefix)));
-    weights.state.take();
-    let own = weights.checksum(Default::default())?.to_le_bytes().map(f32::from);
+    let own = trainer.save()?.weights_checksum()?.to_le_bytes().map(f32::from);
     let mut first = if peers.rank() == 0 { own } else { [0.0; 4] };
     peers.sum(&mut first)?;
     ensure!(

@@ -4,8 +4,8 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::{Folder, Policy, Split};
+use crate::claim::Claim;
 use crate::env::Episode;
-use crate::files::{self, Existing};
 use crate::frame::{Panel, Placement};
 use crate::text;
 
@@ -99,7 +99,7 @@ impl Views {
         read().with_context(|| format!("cannot read {}", path.display()))
     }
 
-    pub(super) fn write(&self, folder: &Folder) -> Result<()> {
-        files::write_whole(&folder.views(), Existing::Replace, |out| Ok(serde_json::to_writer(out, self)?))
+    pub(super) fn write(&self, folder: &Folder, claim: &Claim) -> Result<()> {
+        claim.write_whole(&folder.views(), |out| Ok(serde_json::to_writer(out, self)?))
     }
 }

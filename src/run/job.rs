@@ -2,19 +2,24 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
 
 use super::status::Status;
 use super::{Folder, State, Training};
-use crate::signals;
+use crate::claim::{BEAT, Claim};
+use crate::console;
+use crate::shutdown::{Cause, Cleanup};
+use crate::signals::{self, Stopped};
 
-const HEARTBEAT: Duration = Duration::from_secs(1);
+/// An evaluation that ends so soon after a request to stop is waited for.
+const PATIENCE: Duration = Duration::from_millis(500);
 
 struct Shared {
     status: Status,
-    stop_reason: Option<String>,
+    /// Who has asked for a stop, and when.
+    stop: Option<(String, Instant)>,
     /// The loop has returned.
     returned: bool,
     /// The last status has been written too, or this is why not.
@@ -47,11 +52,20 @@ impl Control {
             .0
     }
 
-    /// Says whether training should go on.
-    pub fn wait_while_paused(&self) -> bool {
-        self.wait_while(Duration::MAX, |shared| shared.status.paused && shared.stop_reason.is_none())
-            .stop_reason
-            .is_none()
+    /// Waits out a pause, and fails with [`Stopped`] if training should not go on.
+    pub fn proceed(&self) -> Result<()> {
+        self.heed_signals();
+        let shared = self.wait_while(Duration::MAX, |shared| shared.status.paused && shared.stop.is_none());
+        shared.stop.as_ref().map_or(Ok(()), |(by, _)| Err(Stopped(by.clone()).into()))
+    }
+
+    /// Fails with [`Stopped`] once a stop has waited too long for the work at hand.
+    pub fn check_patience(&self) -> Result<()> {
+        self.heed_signals();
+        match &self.lock().stop {
+            Some((by, asked)) if asked.elapsed() > PATIENCE => Err(Stopped(by.clone()).into()),
+            _ => Ok(()),
+        }
     }
 
     pub fn report(&self, status: &Status) {
@@ -59,27 +73,51 @@ impl Control {
         shared.status = Status { paused: shared.status.paused, ..status.clone() };
     }
 
-    fn stop(&self, by: &str) {
-        self.change(|shared| _ = shared.stop_reason.get_or_insert_with(|| format!("stopped by {by}")));
+    /// Tells viewers what the trainer is busy with, until the next [`Self::report`].
+    pub fn report_stage(&self, stage: String) {
+        self.lock().status.stage = Some(stage);
     }
 
-    fn beat(&self, folder: &Folder) {
+    fn stop(&self, by: &str) {
+        self.change(|shared| _ = shared.stop.get_or_insert_with(|| (by.into(), Instant::now())));
+    }
+
+    fn heed_signals(&self) {
+        if let Some(signal) = signals::stop_request() {
+            self.stop(signal);
+        }
+    }
+
+    fn beat(&self, folder: &Folder, claim: &Claim) {
         let mut paused = false;
         loop {
-            let shared =
-                self.wait_while(HEARTBEAT, |shared| !shared.returned && shared.status.paused == paused);
+            let shared = self.wait_while(BEAT, |shared| !shared.returned && shared.status.paused == paused);
             if shared.returned {
                 return;
             }
             let status = shared.status.clone();
             drop(shared);
             paused = status.paused;
-            // The main thread may be stuck writing to a terminal that takes nothing.
-            if let Some(signal) = signals::stop_request() {
-                self.stop(signal);
-            }
+            // The loop may be paused, and the main thread stuck on a terminal that takes nothing.
+            self.heed_signals();
             // A missed beat is no reason to stop. A lasting fault shows in the loop's own writes.
-            let _ = status.write(folder);
+            if status.write(folder, claim).is_err() && claim.check().is_err() {
+                self.stop("the loss of its folder");
+            }
+        }
+    }
+
+    /// For a process that ends in the middle of an update.
+    fn write_last_status(&self, cause: Cause<'_>, folder: &Folder, claim: &Claim) {
+        let status = self.lock().status.clone();
+        let (state, reason) = match cause {
+            Cause::Signal(name) => (State::Stopped, Stopped(name.into()).to_string()),
+            Cause::Failure(message) => (State::Failed, message.into()),
+        };
+        let _ = status.ended(state, Some(reason)).write(folder, claim);
+        if state == State::Stopped {
+            let advice = format!("gridlab train {} --resume", folder.quoted());
+            console::note(&format!("Stopped without waiting for the step under way. To go on: {advice}"));
         }
     }
 }
@@ -93,34 +131,46 @@ pub(crate) struct Job {
 
 impl Job {
     pub fn start(training: Training) -> Result<Self> {
-        let shared =
-            Shared { status: training.status.clone(), stop_reason: None, returned: false, outcome: None };
+        let shared = Shared { status: training.status.clone(), stop: None, returned: false, outcome: None };
         let control = Arc::new(Control { shared: Mutex::new(shared), changed: Condvar::new() });
         let job = Self { folder: training.folder.clone(), control };
         let worker = job.clone();
+        let work = move || {
+            let outcome = worker.work(training).map_err(|error| format!("{error:#}"));
+            worker.control.change(|shared| shared.outcome = Some(outcome));
+        };
         let thread = std::thread::Builder::new().name("train".into()).stack_size(64 << 20);
-        thread.spawn(move || worker.work(training)).context("cannot start the training thread")?;
+        thread.spawn(work).context("cannot start the training thread")?;
         Ok(job)
     }
 
-    fn work(&self, mut training: Training) {
+    /// The folder is free again when this returns.
+    fn work(&self, mut training: Training) -> Result<State> {
         let Self { folder, control } = self;
+        let claim = training.claim.clone();
+        let cleanup = Cleanup::new({
+            let job = self.clone();
+            let claim = claim.clone();
+            move |cause| job.control.write_last_status(cause, &job.folder, &claim)
+        });
         let result = std::thread::scope(|scope| {
-            scope.spawn(|| control.beat(folder));
+            std::thread::Builder::new()
+                .spawn_scoped(scope, || control.beat(folder, &claim))
+                .context("cannot start a thread")?;
             let result = catch_unwind(AssertUnwindSafe(|| training.run(control)));
             control.change(|shared| shared.returned = true);
             result.unwrap_or_else(|_| Err(anyhow!("the trainer panicked")))
         });
-        let mut status = Status { paused: false, stage: None, ..training.status };
-        (status.state, status.reason) = match &result {
-            Ok(State::Stopped) => (State::Stopped, control.lock().stop_reason.clone()),
-            Ok(state) => (*state, status.reason.take()),
-            Err(error) => (State::Failed, Some(format!("{error:#}"))),
+        let (state, reason) = match &result {
+            Ok(()) => (State::Finished, training.status.reason.take()),
+            Err(error) => match error.downcast_ref::<Stopped>() {
+                Some(stopped) => (State::Stopped, Some(stopped.to_string())),
+                None => (State::Failed, Some(format!("{error:#}"))),
+            },
         };
-        let written = status.write(folder);
-        drop(training.claim);
-        let outcome = result.and_then(|state| written.map(|()| state)).map_err(|error| format!("{error:#}"));
-        control.change(|shared| shared.outcome = Some(outcome));
+        let written = training.status.clone().ended(state, reason).write(folder, &claim);
+        drop(cleanup);
+        claim.explain(if state == State::Failed { result } else { written }).map(|()| state)
     }
 
     pub fn set_paused(&self, paused: bool) {

@@ -8,41 +8,58 @@ mod digest;
 mod evaluate;
 mod folder;
 mod follower;
+mod health;
 mod insight;
 mod job;
 mod metrics;
-mod overlay;
+mod node;
+mod origin;
 mod peers;
 mod policy;
 mod prune;
+mod queue;
+mod reopen;
+mod saved;
 mod series;
 mod splits;
 mod status;
+mod stopwatch;
 mod tensorboard;
 mod training;
 mod trials;
 mod watch;
 
-pub(crate) use algorithm::{Algorithm, Part, Phase, Stage, Stopwatch, Trainer, Update};
+pub(crate) use algorithm::{Algorithm, Keys, Part, PathKey, Phase, Stage, Trainer, Update};
 pub(crate) use bundled::BUNDLED;
 pub(crate) use checkpoint::{Checkpoint, Which};
-pub(crate) use config::{Config, FREE_KEYS, as_text, cores, located, parse_table, read_text};
-pub(crate) use evaluate::{Played, Summary, WAVE, assess_only, evaluate, play_to_the_end, seeds};
-pub(crate) use folder::{Folder, RUNS, SavedRun};
+pub(crate) use config::{
+    Config, FREE_KEYS, Setting, as_text, leaves, located, parse_table, read_text, same_key, same_value,
+    with_seed,
+};
+pub(crate) use evaluate::{
+    Played, Summary, WAVE, assess_only, evaluate, observing_play, play_to_the_end, seeds,
+};
+pub(crate) use folder::{Folder, RUNS};
 pub(crate) use follower::follow;
+pub(crate) use health::Health;
 pub(crate) use insight::{Example, Insight, Views};
 pub(crate) use job::Job;
 pub(crate) use metrics::{Line, read_lines};
-pub(crate) use overlay::leaves;
+pub(crate) use node::{cores, launched_ranks};
+pub(crate) use origin::made_from;
 pub(crate) use peers::Peers;
 #[cfg(feature = "mpi")]
 pub(crate) use peers::Ranks;
 pub(crate) use policy::{Choice, Player, Policy, RandomPolicy, Scores, bot_policy};
 pub(crate) use prune::prune;
+pub(crate) use queue::{Task, ask, slurm_command, tasks_in_queue};
+pub(crate) use reopen::check_reusable;
+pub(crate) use saved::SavedRun;
 pub(crate) use series::{Axis, Series};
 pub(crate) use splits::{Split, SplitResult};
-pub(crate) use status::{Health, State};
-pub(crate) use training::Training;
+pub(crate) use status::State;
+pub(crate) use stopwatch::Stopwatch;
+pub(crate) use training::{FIRST_VALIDATION_SEED, Training};
 pub(crate) use trials::{ByTrial, Forgetful, task_splits};
 pub(crate) use watch::Watched;
 

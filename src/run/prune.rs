@@ -2,21 +2,25 @@
 
 use anyhow::{Result, ensure};
 
+use super::checkpoint::FOR_TRAINING;
 use super::status::Status;
 use super::{Checkpoint, Folder, State, Which};
+use crate::console;
 
-/// How the names of tensors start that only training needs.
-pub(super) const FOR_TRAINING: [&str; 3] = ["adamw.", "actors.", "training."];
-
-/// Drops those, and any that start with one of `prefixes`. Gives the bytes of the tensors before and after.
+/// Drops the tensors that only training needs, and any that start with one of `prefixes`.
+/// Gives the bytes of the tensors before and after.
 pub(crate) fn prune(
     folder: &Folder,
     prefixes: &[String],
     even_unfinished: bool,
     dry_run: bool,
 ) -> Result<[usize; 2]> {
-    let (status, shown) = (Status::read(folder)?.unwrap_or_default(), folder.path().display());
-    ensure!(!status.is_taken(), "{shown} is still training");
+    let shown = folder.path().display();
+    // A dry run may look at a folder that it cannot write to.
+    let claim = if dry_run { None } else { Some(folder.claim()?) };
+    let status = Status::read_if_free(folder)?;
+    let is_live = status.state == State::Running && status.process_is_alive() == Some(true);
+    ensure!(claim.is_some() || !is_live, "{shown} is still training");
     ensure!(
         even_unfinished || status.state == State::Finished,
         "{shown} has not finished, and could not be resumed; add --force to prune it"
@@ -30,13 +34,20 @@ pub(crate) fn prune(
     {
         let (mut checkpoint, progress) = Checkpoint::read(path)?;
         let whole = size(&checkpoint);
+        for prefix in
+            prefixes.iter().filter(|prefix| !checkpoint.tensors.keys().any(|name| name.starts_with(*prefix)))
+        {
+            console::warn(format!("no weight of {shown} starts with `{prefix}`"));
+        }
         let dropped = || FOR_TRAINING.into_iter().chain(prefixes.iter().map(String::as_str));
         checkpoint.tensors.retain(|name, _| !dropped().any(|prefix| name.starts_with(prefix)));
         ensure!(!checkpoint.tensors.is_empty(), "nothing would be left of {}", path.display());
         (before, after) = (before + whole, after + size(&checkpoint));
-        if !dry_run && size(&checkpoint) < whole {
+        if let Some(claim) = &claim
+            && size(&checkpoint) < whole
+        {
             checkpoint.state["pruned"] = true.into();
-            checkpoint.write(path, progress)?;
+            checkpoint.write(path, progress, claim)?;
         }
     }
     Ok([before, after])

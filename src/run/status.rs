@@ -7,12 +7,12 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::{Folder, Part, Phase};
-use crate::files::{self, Existing};
+use crate::claim::{self, Claim, Process, Stat};
 use crate::text;
 
 const FORMAT_VERSION: u32 = 1;
-/// Generous, because shared file systems cache and nodes' clocks differ.
-const STALE_SECONDS: f64 = 30.0;
+/// Generous, because shared file systems cache.
+pub(super) const STALE_SECONDS: f64 = 30.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -32,6 +32,8 @@ pub(crate) struct Status {
     pub reason: Option<String>,
     pub host: String,
     pub pid: u32,
+    /// What tells this process from any other with its id. The first release wrote none.
+    pub process: Option<Process>,
     /// When this process took up the run, in seconds since 1970.
     pub started: f64,
     /// When it last wrote this file.
@@ -48,47 +50,21 @@ pub(crate) struct Status {
     pub recording: Option<String>,
 }
 
-/// A run's state, with what a viewer can tell beyond what the trainer wrote.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Health {
-    /// No trainer has taken it up yet.
-    Queued,
-    Running,
-    Paused,
-    /// It says that it runs, but its process is gone or its heartbeat is old.
-    Stale,
-    Stopped,
-    Finished,
-    Failed,
-}
-
-impl Health {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Queued => "queued",
-            Self::Running => "running",
-            Self::Paused => "paused",
-            Self::Stale => "stale",
-            Self::Stopped => "stopped",
-            Self::Finished => "finished",
-            Self::Failed => "failed",
-        }
-    }
-
-    pub fn is_live(self) -> bool {
-        matches!(self, Self::Running | Self::Paused)
-    }
-}
-
 impl Status {
     pub(super) fn of_this_process() -> Self {
+        let process = Process::this();
         Self {
             version: FORMAT_VERSION,
-            host: this_host(),
-            pid: std::process::id(),
+            host: process.host.clone(),
+            pid: process.pid,
+            process: Some(process),
             started: now(),
             ..Self::default()
         }
+    }
+
+    pub(super) fn ended(self, state: State, reason: Option<String>) -> Self {
+        Self { state, reason, paused: false, stage: None, ..self }
     }
 
     /// `None` if no trainer has written one yet.
@@ -103,50 +79,59 @@ impl Status {
         Ok(Some(status))
     }
 
-    pub(super) fn write(mut self, folder: &Folder) -> Result<()> {
+    /// The status of a folder that we have claimed. It fails if a trainer of the first release is at work there,
+    /// which makes no claim. A damaged status loses only the timings of the phases.
+    pub(super) fn read_if_free(folder: &Folder) -> Result<Self> {
+        let read = || Self::read(folder).ok().flatten().unwrap_or_default();
+        let status = read();
+        if status.state != State::Running || status.pid == 0 || status.known_process().is_some() {
+            return Ok(status);
+        }
+        let is_taken = status.process_is_alive().unwrap_or_else(|| {
+            let is_recent = (0.0..STALE_SECONDS).contains(&(now() - status.heartbeat));
+            let is_other_host = status.host != Process::this().host;
+            (is_recent && is_other_host) || claim::happens_soon(|| read().heartbeat != status.heartbeat)
+        });
+        ensure!(
+            !is_taken,
+            "process {} on {} is still training {}",
+            status.pid,
+            status.host,
+            folder.path().display()
+        );
+        Ok(status)
+    }
+
+    pub(super) fn write(mut self, folder: &Folder, claim: &Claim) -> Result<()> {
         self.heartbeat = now();
         let text = serde_json::to_string_pretty(&self)?;
-        files::write_whole(&folder.status(), Existing::Replace, |out| Ok(writeln!(out, "{text}")?))
+        claim.write_whole(&folder.status(), |out| Ok(writeln!(out, "{text}")?))
     }
 
-    pub fn health(&self) -> Health {
-        match self.state {
-            State::Running if self.pid == 0 => Health::Queued,
-            State::Running if self.is_silent() || self.process_is_alive() == Some(false) => Health::Stale,
-            State::Running if self.paused => Health::Paused,
-            State::Running => Health::Running,
-            State::Stopped => Health::Stopped,
-            State::Finished => Health::Finished,
-            State::Failed => Health::Failed,
+    fn known_process(&self) -> Option<&Process> {
+        self.process.as_ref().filter(|process| process.pid == self.pid && process.host == self.host)
+    }
+
+    /// `None` where that cannot be told from here. A suspended process is alive.
+    pub(super) fn process_is_alive(&self) -> Option<bool> {
+        if let Some(process) = self.known_process() {
+            return process.is_alive();
+        }
+        let this = Process::this();
+        let own = Stat::of("self")?;
+        if self.host != this.host {
+            return None;
+        }
+        // The id may have passed to another process, or in a restarted container to this very one.
+        match Stat::of(&self.pid.to_string()) {
+            Some(stat) if stat.is_zombie || self.pid == this.pid => Some(false),
+            Some(stat) if stat.age_seconds().is_some_and(|age| now() - age > self.heartbeat + 1.0) => {
+                Some(false)
+            }
+            Some(stat) => (stat.program == own.program).then_some(true),
+            None => Some(false),
         }
     }
-
-    /// Whether a trainer may still write to the folder. A suspended one is silent, but will go on.
-    pub(super) fn is_taken(&self) -> bool {
-        self.state == State::Running && self.process_is_alive().unwrap_or(!self.is_silent())
-    }
-
-    fn is_silent(&self) -> bool {
-        now() - self.heartbeat > STALE_SECONDS
-    }
-
-    /// `None` for a process of another host, or where there is no `/proc`.
-    fn process_is_alive(&self) -> Option<bool> {
-        let stat = |process: &str| {
-            let text = std::fs::read_to_string(format!("/proc/{process}/stat")).ok()?;
-            let (program, rest) = text.split_once('(')?.1.rsplit_once(") ")?;
-            Some((program.to_owned(), rest.chars().next()?))
-        };
-        let (this_program, _) = stat("self").filter(|_| self.host == this_host())?;
-        // A killed process is a zombie until its parent asks, and its id may pass to another program.
-        Some(stat(&self.pid.to_string()).is_some_and(|(program, state)| {
-            !matches!(state, 'Z' | 'X') && (program == this_program || !self.is_silent())
-        }))
-    }
-}
-
-fn this_host() -> String {
-    gethostname::gethostname().to_string_lossy().into_owned()
 }
 
 /// Seconds since 1970, to the millisecond.

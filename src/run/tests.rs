@@ -55,6 +55,8 @@ impl Trainer for Toy {
 static TOYS: [Algorithm; 1] = [Algorithm {
     name: "toy",
     is_distributed: false,
+    keys: Keys::NONE,
+    fetch: |_| Ok(()),
     defaults: || Ok("[toy]\nupdates = 20\nrate = 0.5\ndiverge_at = 0\nsizes = [1]\nepisodes = 1".parse()?),
     trainer: |config, _| {
         Ok(Box::new(Toy { settings: config.section("toy")?, rng: Rng::new(config.common.seed), weight: 0.0 }))

@@ -3,13 +3,20 @@
 use std::collections::BTreeMap;
 use std::io;
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 
 use super::digest::{Digest, MAX_METRICS};
-use super::status::{Status, now};
-use super::{Folder, Health, Series, config};
+use super::health::{Diagnosis, Monitor};
+use super::status::Status;
+use super::{Folder, Health, Series, Task, config};
+use crate::progress::Progress;
 use crate::text::{self, compact, duration};
+
+/// How long a command that prints once waits for a heartbeat, or for Slurm.
+const MAX_SETTLING: Duration = Duration::from_secs(8);
+const GLANCE: Duration = Duration::from_millis(50);
 
 pub(crate) struct Watched {
     pub folder: Folder,
@@ -24,6 +31,8 @@ pub(crate) struct Watched {
     /// The table of splits that a finished run may end with.
     pub results: Vec<String>,
     pub has_views: bool,
+    monitor: Monitor,
+    diagnosis: Diagnosis,
     damaged_lines: u64,
     unreadable: Option<String>,
     offset: u64,
@@ -36,12 +45,17 @@ impl Watched {
         let config = config::parse_table(&path.display().to_string(), &config::read_text(&path)?)?;
         let text =
             |value: Option<&toml::Value>| value.and_then(toml::Value::as_str).unwrap_or_default().to_owned();
+        let task = folder.queued_task();
         // A damaged status is reported by `poll`, beside the curves.
         let status = Status::read(&folder).ok().flatten().unwrap_or_default();
+        let monitor = Monitor::new(task, &status);
+        let diagnosis = monitor.diagnose(&folder, &status, false);
         Ok(Self {
             environment: text(config.get("env").and_then(|env| env.get("id"))),
             algorithm: text(config.get("algorithm")),
-            health: health(&folder, &status),
+            health: diagnosis.health,
+            monitor,
+            diagnosis,
             status,
             folder,
             series: BTreeMap::new(),
@@ -55,6 +69,32 @@ impl Watched {
         })
     }
 
+    /// Opens runs for a command that looks only once, and waits until the health of each is certain.
+    pub fn settled(folders: &[Folder]) -> Result<Vec<Self>> {
+        let progress = Progress::new("Looking at the runs", folders.len() as u64, "runs");
+        let open = |folder: &Folder| progress.advance(1).and_then(|()| Self::new(folder.clone()));
+        let mut runs = folders.iter().map(open).collect::<Result<Vec<_>>>()?;
+        let start = Instant::now();
+        let mut doubtful: Vec<&mut Self> = runs.iter_mut().collect();
+        loop {
+            doubtful.retain_mut(|run| run.read_status().is_ok() && run.diagnosis.is_doubtful);
+            if doubtful.is_empty() || start.elapsed() > MAX_SETTLING {
+                return Ok(runs);
+            }
+            std::thread::sleep(GLANCE);
+        }
+    }
+
+    /// The Slurm task that the run was last handed to, until a trainer takes it up.
+    pub fn task(&self) -> Option<&Task> {
+        self.monitor.task()
+    }
+
+    /// Whether Slurm has said that this task waits or runs.
+    pub fn is_in_queue(&self) -> bool {
+        self.diagnosis.is_in_queue
+    }
+
     /// Takes in what has been written since the last time, and says whether there was anything.
     pub fn poll(&mut self) -> bool {
         let shown = |run: &Self| (run.offset, run.health, run.status.recording.clone(), run.remark());
@@ -63,7 +103,6 @@ impl Watched {
         let metrics =
             self.read_metrics().with_context(|| format!("cannot read {}", self.folder.metrics().display()));
         self.unreadable = status.and(metrics).err().map(|error| format!("{error:#}"));
-        self.health = health(&self.folder, &self.status);
         self.has_views = self.has_views || self.folder.views().exists();
         if self.health == Health::Finished && self.results.is_empty() {
             self.results = self.read_results().unwrap_or_default();
@@ -80,14 +119,19 @@ impl Watched {
     }
 
     fn read_status(&mut self) -> Result<()> {
-        if let Some(status) = Status::read(&self.folder)? {
+        let task = self.folder.queued_task();
+        let read = Status::read(&self.folder);
+        if let Ok(Some(status)) = &read {
             // A trainer that resumes takes back the lines after its checkpoint.
             if status.started != self.status.started {
                 self.forget();
             }
-            self.status = status;
+            self.status = status.clone();
         }
-        Ok(())
+        self.monitor.observe(task, &self.status);
+        self.diagnosis = self.monitor.diagnose(&self.folder, &self.status, true);
+        self.health = self.diagnosis.health;
+        read.map(drop)
     }
 
     fn read_metrics(&mut self) -> io::Result<()> {
@@ -146,17 +190,11 @@ impl Watched {
 
     /// What the user should know beyond the run's health.
     pub fn remark(&self) -> Option<String> {
-        let Status { host, pid, heartbeat, reason, .. } = &self.status;
-        let stale = (self.health == Health::Stale).then(|| match host.as_str() {
-            _ if now() - heartbeat > 3600.0 => {
-                format!("process {pid} on {host} has had no heartbeat for over an hour")
-            }
-            _ => format!("the heartbeat of process {pid} on {host} has stopped"),
-        });
+        let reason = self.diagnosis.remark.as_ref().or(self.status.reason.as_ref());
         let damaged = (self.damaged_lines > 0)
             .then(|| format!("{} damaged line(s) of metrics.jsonl left out", self.damaged_lines));
         let remarks: Vec<String> =
-            [self.unreadable.clone(), self.status.stage.clone(), stale, reason.clone(), damaged]
+            [self.unreadable.clone(), self.status.stage.clone(), reason.cloned(), damaged]
                 .into_iter()
                 .flatten()
                 .collect();
@@ -183,12 +221,5 @@ impl Watched {
             None => format!("took {}", duration(self.seconds)),
         });
         parts.join("  ")
-    }
-}
-
-fn health(folder: &Folder, status: &Status) -> Health {
-    match status.health() {
-        Health::Stale | Health::Stopped | Health::Failed if folder.queued().exists() => Health::Queued,
-        health => health,
     }
 }

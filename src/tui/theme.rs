@@ -87,7 +87,7 @@ pub(super) fn health(health: Health) -> Span<'static> {
         Health::Queued => QUIET,
         Health::Running => ACCENT,
         Health::Finished => GOOD,
-        Health::Paused | Health::Stopped => WARNING,
+        Health::Paused | Health::Stopped | Health::Cancelled => WARNING,
         Health::Stale | Health::Failed => BAD,
     };
     Span::styled(health.name(), style)
