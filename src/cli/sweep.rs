@@ -1,3 +1,4 @@
+use std::collections::HashMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
@@ -8,9 +9,10 @@ use super::options::{Settings, count};
 use super::output::Output;
 use super::watch::status_line;
 use crate::agents::ALGORITHMS;
-use crate::cluster::{Pool, Run, Sweep, slurm};
+use crate::cluster::{Pool, Run, Submission, Sweep};
 use crate::console;
-use crate::run::{Folder, Health, RUNS, Watched, cores};
+use crate::progress::Progress;
+use crate::run::{Folder, Health, RUNS, Watched, cores, tasks_in_queue};
 use crate::signals;
 use crate::tui::{self, Dashboard};
 
@@ -49,47 +51,77 @@ pub(super) struct Args {
     memory: Option<String>,
 }
 
-fn health(folder: &Folder) -> Health {
-    Watched::new(folder.clone()).map_or(Health::Queued, |run| run.health)
-}
-
-fn needs_training(folder: &Folder) -> bool {
-    let health = health(folder);
-    health != Health::Finished && !health.is_live()
-}
-
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let parent =
         args.out.clone().unwrap_or_else(|| Path::new(RUNS).join(args.file.file_stem().unwrap_or_default()));
-    let sweep = Sweep::read(&args.file, &parent, &args.settings.pairs, ALGORITHMS)?;
+    let mut sweep = Sweep::read(&args.file, &parent, &args.settings.pairs, ALGORITHMS)?;
+    let threads = if args.slurm { args.threads.or(sweep.slurm.cpus) } else { args.threads };
+    let threads = threads.unwrap_or(1) as usize;
+    if sweep.threads_asked.iter().any(|asked| *asked != threads) {
+        console::warn(format!(
+            "a config's `threads` has no effect in a sweep; each run has {threads}, as --threads says"
+        ));
+    }
     if args.slurm {
-        return submit(args, &sweep, &parent, out);
+        let settings = &mut sweep.slurm;
+        settings.partition = args.partition.clone().or(settings.partition.take());
+        settings.time = args.time.clone().or(settings.time.take());
+        settings.memory = args.memory.clone().or(settings.memory.take());
+        settings.cpus = args.threads.or(settings.cpus);
+        submit(args, &sweep, out)
+    } else if args.dry_run {
+        list(&sweep, out)
+    } else {
+        train_here(args, &sweep, threads, out)
     }
+}
+
+/// What has become of each run that has a folder, in the sweep's order.
+fn look_at(sweep: &Sweep) -> Result<Vec<Option<Watched>>> {
+    let existing: Vec<Folder> = sweep.folders().into_iter().filter(Folder::is_run).collect();
+    let mut watched = Watched::settled(&existing)?.into_iter().peekable();
+    Ok(sweep.runs.iter().map(|run| watched.next_if(|watched| watched.folder == run.folder)).collect())
+}
+
+fn needs_training(run: &Watched) -> bool {
+    run.health != Health::Finished && !run.health.is_live() && !run.is_in_queue()
+}
+
+fn list(sweep: &Sweep, out: &mut Output) -> Result<()> {
+    for (run, watched) in sweep.runs.iter().zip(look_at(sweep)?) {
+        let health = watched.map_or(Health::Queued, |watched| watched.health);
+        out.line(&format!("{:8}  {}", health.name(), run.folder.shown()))?;
+    }
+    Ok(())
+}
+
+fn train_here(args: &Args, sweep: &Sweep, threads: usize, out: &mut Output) -> Result<()> {
+    let claim = sweep.lay_out()?;
     let all = sweep.folders();
-    if args.dry_run {
-        return all
-            .iter()
-            .try_for_each(|run| out.line(&format!("{:8}  {}", health(run).name(), run.path().display())));
+    let to_do: Vec<Folder> =
+        Watched::settled(&all)?.into_iter().filter(needs_training).map(|run| run.folder).collect();
+    if !to_do.is_empty() {
+        sweep.fetch()?;
     }
-    let to_do = Vec::from_iter(all.iter().filter(|run| needs_training(run)).cloned());
-    sweep.lay_out(ALGORITHMS)?;
     signals::catch();
-    let threads = args.threads.unwrap_or(1) as usize;
     let jobs = args.jobs.map_or((cores() / threads).max(1), |jobs| jobs as usize);
     let pool = Pool { jobs, threads, is_stopping: false.into() };
+    let parent = Folder::at(&sweep.parent);
     if args.headless || !tui::is_available() || to_do.is_empty() {
         console::note(&format!(
             "Training {} of {} runs in {}, {jobs} at a time",
             to_do.len(),
             all.len(),
-            parent.display()
+            parent.shown()
         ));
-        pool.run(to_do, |run| {
-            console::note(&status_line(run.clone()).unwrap_or_else(|error| format!("{error:#}")))
+        let progress = Progress::new("Training", to_do.len() as u64, "runs");
+        pool.run(to_do, &claim, |run| {
+            let _ = progress.advance(1);
+            console::note(&Watched::new(run.clone()).map_or_else(|error| format!("{error:#}"), status_line));
         })?;
     } else {
         std::thread::scope(|scope| {
-            let running = scope.spawn(|| pool.run(to_do, |_| ()));
+            let running = scope.spawn(|| pool.run(to_do, &claim, |_| ()));
             let ending = Dashboard::of_sweep(all.clone())
                 .and_then(|dashboard| tui::show(dashboard, out.theme, ALGORITHMS));
             pool.is_stopping
@@ -97,12 +129,23 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
             running.join().map_err(|_| anyhow!("the sweep panicked"))?.and(ending.map(drop))
         })?;
     }
-    let healths = Vec::from_iter(all.iter().map(health));
-    let count = |wanted: Health| healths.iter().filter(|health| **health == wanted).count();
-    let (finished, parent) = (count(Health::Finished), Folder::at(parent).quoted());
+    drop(claim);
     let was_stopped = pool.is_stopping.into_inner() || signals::stop_request().is_some();
-    let broken =
-        count(Health::Failed) + if was_stopped { 0 } else { count(Health::Stale) + count(Health::Queued) };
+    super::screens::report(vec![outcome(&all, &parent, was_stopped)], out)
+}
+
+fn outcome(all: &[Folder], parent: &Folder, was_stopped: bool) -> Result<String> {
+    let mut finished = 0;
+    let mut broken = 0;
+    for folder in all {
+        match Watched::new(folder.clone()).map(|run| (run.health, run.task().is_some())) {
+            Ok((Health::Finished, _)) => finished += 1,
+            Ok((Health::Stale | Health::Queued, false)) if !was_stopped => broken += 1,
+            Ok((Health::Failed, _)) | Err(_) => broken += 1,
+            Ok(_) => {}
+        }
+    }
+    let parent = parent.quoted();
     ensure!(
         broken == 0,
         "{broken} of {} runs failed; see `gridlab watch {parent}` and each run's train.log",
@@ -113,38 +156,48 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     } else {
         "The same command goes on.".into()
     };
-    super::screens::report(vec![Ok(format!("{finished} of {} runs have finished. {next}", all.len()))], out)
+    Ok(format!("{finished} of {} runs have finished. {next}", all.len()))
 }
 
-fn submit(args: &Args, sweep: &Sweep, parent: &Path, out: &mut Output) -> Result<()> {
-    let mut settings = sweep.slurm.clone();
-    for (setting, flag) in [
-        (&mut settings.partition, &args.partition),
-        (&mut settings.time, &args.time),
-        (&mut settings.memory, &args.memory),
-    ] {
-        *setting = flag.clone().or(setting.take());
-    }
-    settings.cpus = args.threads.or(settings.cpus);
-    let has_submitted = sweep.runs.iter().any(|run| run.folder.queued_job().is_some());
-    let queue = if has_submitted { slurm::tasks_in_queue()? } else { Vec::new() };
-    let needs_job = |run: &&Run| {
-        needs_training(&run.folder) && run.folder.queued_job().is_none_or(|job| !queue.contains(&job))
-    };
-    let (runs, shown) = (Vec::from_iter(sweep.runs.iter().filter(needs_job)), Folder::at(parent).quoted());
-    if runs.is_empty() {
+fn submit(args: &Args, sweep: &Sweep, out: &mut Output) -> Result<()> {
+    let _claim = if args.dry_run { None } else { Some(sweep.lay_out()?) };
+    let submission = Submission { sweep, runs: without_job(sweep)?, at_once: args.jobs };
+    let shown = Folder::at(&sweep.parent).quoted();
+    if submission.runs.is_empty() {
         console::note(&format!("Every run has finished, runs or waits. To follow: gridlab watch {shown}"));
         return Ok(());
     }
-    let script = settings.script(&Folder::at(parent).name(), &runs, args.jobs)?;
     if args.dry_run {
-        return Ok(writeln!(out, "{script}")?);
+        return Ok(writeln!(out, "{}", submission.script()?)?);
     }
-    sweep.lay_out(ALGORITHMS)?;
-    let job = slurm::submit(&script, &runs, parent)?;
+    sweep.fetch()?;
+    signals::catch();
+    let jobs = submission.submit()?;
     out.line(&format!(
-        "Submitted {} of {} runs as job {job}. To follow: gridlab watch {shown}",
-        runs.len(),
-        sweep.runs.len()
+        "Submitted {} of {} runs as job {}. To follow: gridlab watch {shown}",
+        submission.runs.len(),
+        sweep.runs.len(),
+        jobs.join(", ")
     ))
+}
+
+/// The runs that need a job. It fails if Slurm cannot say whether one has a job already.
+fn without_job(sweep: &Sweep) -> Result<Vec<&Run>> {
+    let mut queues = HashMap::new();
+    let mut runs = Vec::new();
+    for (run, watched) in sweep.runs.iter().zip(look_at(sweep)?) {
+        if watched.as_ref().is_some_and(|watched| !needs_training(watched)) {
+            continue;
+        }
+        if let Some(task) = watched.as_ref().and_then(Watched::task) {
+            if !queues.contains_key(&task.cluster) {
+                queues.insert(task.cluster.clone(), tasks_in_queue(task.cluster.as_deref())?);
+            }
+            if queues[&task.cluster].contains(&task.id) {
+                continue;
+            }
+        }
+        runs.push(run);
+    }
+    Ok(runs)
 }

@@ -5,9 +5,10 @@ mod launch;
 mod local;
 #[cfg(feature = "mpi")]
 mod mpi;
-pub(crate) mod slurm;
+mod slurm;
 mod sweep;
 
 pub(crate) use launch::with_peers;
 pub(crate) use local::Pool;
+pub(crate) use slurm::Submission;
 pub(crate) use sweep::{Run, Sweep};

@@ -10,7 +10,9 @@ use mpi::collective::SystemOperation;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives};
 
+use crate::console;
 use crate::run::{Peers, Ranks};
+use crate::shutdown::{self, Cause};
 
 /// MPI waits for ever for a rank that has vanished, unless the launcher notices.
 const PATIENCE: Duration = Duration::from_secs(15 * 60);
@@ -45,11 +47,10 @@ impl World {
             let before = self.turns.load(Ordering::Relaxed);
             std::thread::sleep(PATIENCE);
             if before % 2 == 1 && before == self.turns.load(Ordering::Relaxed) {
-                eprintln!(
-                    "error: rank {} has waited over {} minutes for the others",
-                    self.rank,
-                    PATIENCE.as_secs() / 60
-                );
+                let minutes = PATIENCE.as_secs() / 60;
+                let message = format!("rank {} has waited over {minutes} minutes for the others", self.rank);
+                shutdown::clean_up(Cause::Failure(&message));
+                console::note(&format!("error: {message}"));
                 std::process::exit(1);
             }
         }

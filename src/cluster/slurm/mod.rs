@@ -1,0 +1,131 @@
+//! A sweep as Slurm job arrays.
+
+mod options;
+mod script;
+
+use std::process::Command;
+
+use anyhow::{Context, Result};
+
+use self::options::Array;
+pub(crate) use self::options::Slurm;
+use super::sweep::{Run, Sweep};
+use crate::progress::Progress;
+use crate::run::{Folder, Task, ask, slurm_command};
+use crate::{console, signals};
+
+/// Slurm's own default.
+const DEFAULT_MAX_ARRAY_SIZE: usize = 1001;
+/// Keeps a script below Slurm's limit of 4 MB, at any site.
+const MAX_TASKS_IN_SCRIPT: usize = 2000;
+
+/// Runs to submit, and how.
+pub(crate) struct Submission<'a> {
+    pub sweep: &'a Sweep,
+    pub runs: Vec<&'a Run>,
+    /// How many may train at once.
+    pub at_once: Option<u64>,
+}
+
+impl Submission<'_> {
+    fn array(&self, tasks: usize) -> Array {
+        Array { name: Folder::at(&self.sweep.parent).name(), tasks, at_once: self.at_once }
+    }
+
+    /// One script for all runs, to be edited and submitted by hand.
+    pub fn script(&self) -> Result<String> {
+        let size = max_array_size();
+        if self.runs.len() > size {
+            console::warn(format!(
+                "an array has at most {size} tasks here, so the script covers the first {size} runs; \
+                 `sbatch SCRIPT {size}` submits the next, and so on"
+            ));
+        }
+        script::write(&self.sweep.slurm.options(&self.array(self.runs.len().min(size)))?, &self.runs)
+    }
+
+    /// Submits runs that have their folders, and gives the ids of the arrays.
+    pub fn submit(&self) -> Result<Vec<String>> {
+        let progress = Progress::new("Submitting", self.runs.len() as u64, "runs");
+        let mut jobs: Vec<String> = Vec::new();
+        for runs in self.runs.chunks(max_array_size().min(MAX_TASKS_IN_SCRIPT)) {
+            // Each array has a limit of its own on how many run at once, so they must take turns.
+            let after = if self.at_once.is_some() { jobs.last() } else { None };
+            let submitted = self.submit_array(runs, after, &progress);
+            let job = match &jobs[..] {
+                [] => submitted?,
+                earlier => submitted.with_context(|| {
+                    format!("job {} went in, and the same command submits the rest", earlier.join(", "))
+                })?,
+            };
+            jobs.push(job);
+        }
+        Ok(jobs)
+    }
+
+    fn submit_array(&self, runs: &[&Run], after: Option<&String>, progress: &Progress) -> Result<String> {
+        signals::check()?;
+        let options = self.sweep.slurm.options(&self.array(runs.len()))?;
+        let script = script::write(&options, runs)?;
+        // A job must not be left held.
+        let _delay = signals::Delay::new();
+        let mut sbatch = Command::new("sbatch");
+        // Slurm's own logs go where it is submitted. The job is held, so that no trainer starts before its run is marked.
+        sbatch.current_dir(&self.sweep.parent).env_remove("SBATCH_WAIT").args(["--parsable", "--hold"]);
+        // `SBATCH_PARTITION` and its like beat a script's lines, but not the command line.
+        sbatch.args(options.iter().flat_map(|option| options::words(option)));
+        sbatch.args(after.map(|job| format!("--dependency=afterany:{job}")));
+        let answer = ask(&mut sbatch, &format!("{script}\n"))?;
+        // A site's plugins may print their own lines first.
+        let job =
+            Task::parse(answer.lines().rfind(|line| !line.trim().is_empty()).context("sbatch named no job")?);
+        let cluster = job.cluster.as_deref();
+        let mark = |(index, run): (usize, &&Run)| {
+            run.folder.mark_queued(&Task { id: format!("{}_{index}", job.id), ..job.clone() })?;
+            progress.advance(1)
+        };
+        let marked = runs.iter().enumerate().try_for_each(mark);
+        let released =
+            marked.and_then(|()| ask(slurm_command("scontrol", cluster).args(["release", &job.id]), ""));
+        let Err(error) = released else { return Ok(job.id) };
+        runs.iter().for_each(|run| run.folder.unmark_queued());
+        let outcome = match ask(slurm_command("scancel", cluster).arg(&job.id), "") {
+            Ok(_) => format!("job {} was cancelled again", job.id),
+            Err(stuck) => format!("job {} is left held ({stuck})", job.id),
+        };
+        Err(error.context(outcome))
+    }
+}
+
+/// The most tasks that an array may have at this site.
+fn max_array_size() -> usize {
+    let config = ask(slurm_command("scontrol", None).args(["show", "config"]), "").unwrap_or_default();
+    max_array_size_in(&config)
+}
+
+fn max_array_size_in(config: &str) -> usize {
+    let number_after = |name: &str| {
+        let digits = config.split_once(name)?.1.trim_start_matches([' ', '=']);
+        digits.split(|c: char| !c.is_ascii_digit()).next()?.parse::<usize>().ok()
+    };
+    let size = number_after("MaxArraySize").unwrap_or(DEFAULT_MAX_ARRAY_SIZE);
+    size.min(number_after("max_array_tasks").unwrap_or(size)).max(1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_size_of_an_array_is_the_lower_of_a_sites_two_limits() {
+        assert_eq!(max_array_size_in(""), 1001);
+        assert_eq!(
+            max_array_size_in("MailProg = x\nMaxArraySize            = 40000\nMaxJobCount = 9"),
+            40000
+        );
+        assert_eq!(
+            max_array_size_in("MaxArraySize = 40000\nSchedulerParameters = max_array_tasks=500,x=1"),
+            500
+        );
+    }
+}
