@@ -32,7 +32,7 @@ impl View {
         let text = printable(&without_colour_codes(text)).into_owned();
         let cells_of = |line: &&str| line.chars().map(cell_of_glyph).collect::<Option<Vec<Cell>>>();
         let mut view = Self { note, ..Self::default() };
-        let mut lines = text.lines().peekable();
+        let mut lines = text.lines().map(str::trim_end).peekable();
         while let Some(line) = lines.next() {
             let title = [("tile_map:", "Map"), ("sub_tile_map:", "View")]
                 .into_iter()

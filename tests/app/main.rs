@@ -2,6 +2,7 @@
 
 mod commands;
 mod datasets;
+mod encoders;
 mod families;
 mod faults;
 mod formats;

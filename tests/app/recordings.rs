@@ -105,7 +105,11 @@ fn episodes_of_a_recording_can_be_chosen() {
 #[test]
 fn what_has_no_effect_gets_a_warning() {
     let scratch = Scratch::new();
+    scratch.write("gap.csv", "action\nNaN\n0\nNaN\n0\n");
+    scratch.write("empty.csv", "action\n");
     for (line, warning) in [
+        ("rollout mazeundirected --actions-file gap.csv", "gap.csv, line 4 has no action"),
+        ("rollout snake --actions-file empty.csv", "empty.csv has no actions"),
         ("export snake out.png --fps 3", "--fps is ignored for a .png"),
         ("replay snake --loop", "--loop is ignored without a terminal"),
         ("replay snake --json --fps 1", "--fps is ignored with --json"),

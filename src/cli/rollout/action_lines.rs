@@ -12,7 +12,7 @@ use crate::text::Lines;
 const MAX_LINE_BYTES: usize = 1 << 20;
 const SEPARATORS: [char; 3] = [',', ';', '\t'];
 /// What stands for the action of a reset.
-const MISSING: [&str; 7] = ["", "null", "nan", "none", "na", "<na>", "#n/a"];
+const MISSING: [&str; 8] = ["", "null", "nan", "none", "na", "n/a", "<na>", "#n/a"];
 /// A long file has few different actions, and to look one up is much quicker than to parse it.
 const MAX_KNOWN: usize = 1000;
 const MAX_KNOWN_BYTES: usize = 100;
@@ -24,6 +24,8 @@ pub(super) struct ActionLines {
     /// Whether a header or an action has come.
     has_begun: bool,
     column: Option<Column>,
+    /// The line of a `null` or the like that came just before the latest action.
+    gap: Option<u64>,
     known: HashMap<String, Vec<usize>>,
 }
 
@@ -42,11 +44,18 @@ impl ActionLines {
             spec: spec.clone(),
             has_begun: false,
             column: None,
+            gap: None,
             known: HashMap::new(),
         })
     }
 
+    /// Where a missing value was skipped on the way to the latest action.
+    pub fn gap(&self) -> Option<String> {
+        self.gap.map(|line| format!("{}, line {line}", self.name))
+    }
+
     pub fn next(&mut self) -> Result<Option<Vec<usize>>> {
+        self.gap = None;
         while let Some(line) = self.lines.next_line().with_context(|| format!("cannot read {}", self.name))? {
             // The fault is the file's, so it must not count as wrong usage.
             let action = self.take_in(&line);
@@ -86,7 +95,12 @@ impl ActionLines {
                 }
                 Ok(Some(action))
             }
-            Ok(None) => Ok(None),
+            Ok(None) => {
+                if line.contains(|c: char| !c.is_whitespace() && !SEPARATORS.contains(&c)) {
+                    self.gap = Some(self.lines.number());
+                }
+                Ok(None)
+            }
             Err(error) if self.has_begun => Err(error),
             Err(error) => {
                 let column =

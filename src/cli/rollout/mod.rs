@@ -78,6 +78,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let episodes_done = counts_episodes.then(|| Progress::new("Playing", args.episodes, "episodes"));
 
     let mut summary = Summary::default();
+    let mut has_told_of_gap = false;
     for number in 0..args.episodes {
         let episode = Episode::start(setup.env.clone(), args.seed.wrapping_add(number))?;
         let mut player = [Player::new(0, episode)];
@@ -89,6 +90,16 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
             }
             let Some(action) = actor.next(&mut player, out)? else { break };
             let episode = &mut player[0].episode;
+            if let Actor::Script(script) = &actor
+                && episode.steps() > 0
+                && !has_told_of_gap
+                && let Some(place) = script.gap()
+            {
+                console::warn(format!(
+                    "{place} has no action, though episode {number} is under way; it is skipped"
+                ));
+                has_told_of_gap = true;
+            }
             episode.play(&action)?;
             check_length(episode)?;
             recorder.iter_mut().try_for_each(|recorder| recorder.record_step(episode))?;

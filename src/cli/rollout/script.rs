@@ -11,6 +11,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::action_lines::ActionLines;
 use crate::cli::options::is_standard_stream;
+use crate::console;
 use crate::env::Spec;
 use crate::progress::Progress;
 
@@ -93,6 +94,9 @@ impl Script {
                 progress.set(file.stream_position()?)?;
             }
         }
+        if count == 0 {
+            console::warn(format!("{name} has no actions"));
+        }
         file.rewind()?;
         Ok(Self::File { lines: Box::new(ActionLines::new(file, &name, spec)?), left: count })
     }
@@ -113,6 +117,15 @@ impl Script {
             Self::List(actions) => actions.len() == 0,
             Self::File { left, .. } => *left == 0,
             Self::Pipe(pipe) => pipe.has_ended,
+        }
+    }
+
+    /// Where a missing value was skipped on the way to the latest action.
+    pub fn gap(&self) -> Option<String> {
+        match self {
+            Self::List(_) => None,
+            Self::File { lines, .. } => lines.gap(),
+            Self::Pipe(pipe) => pipe.lines.as_ref()?.gap(),
         }
     }
 
