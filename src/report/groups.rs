@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::Result;
 
 use super::runs::Run;
+use crate::console;
 use crate::error::{suggestion, usage};
 
 pub(super) struct Group<'a> {
@@ -26,6 +27,31 @@ pub(super) fn full_key(runs: &[Run], typed: &str) -> Result<String> {
         [] => Err(usage!("no run has the setting `{typed}`; {}", suggestion(typed, known))),
         ref several => Err(usage!("`{typed}` could mean {}", several.join(" or "))),
     }
+}
+
+/// The keys of `--by` and `--pool`, with the environment's parameters that only follow from them, as `max_steps`
+/// does from a level or its size.
+pub(super) fn with_dependents<'a>(runs: &'a [Run], keys: &[&'a String]) -> Vec<&'a String> {
+    let is_of_env = |key: &&String| key.starts_with("env.");
+    let parameters: BTreeSet<&String> = runs.iter().flat_map(|run| run.settings.keys()).filter(is_of_env).collect();
+    let mut all = keys.to_vec();
+    for key in keys.iter().copied().filter(is_of_env) {
+        for parameter in parameters.iter().copied().filter(|other| *other != "env.id" && !keys.contains(other)) {
+            let pairs: BTreeSet<(&str, &str)> =
+                runs.iter().map(|run| (run.setting(Some(key)), run.setting(Some(parameter)))).collect();
+            let causes: BTreeSet<&str> = pairs.iter().map(|(cause, _)| *cause).collect();
+            let effects: BTreeSet<&str> = pairs.iter().map(|(_, effect)| *effect).collect();
+            if causes.len() < pairs.len() || effects.len() == 1 {
+                continue;
+            }
+            // A level's parameters are part of it. Other settings that change together may confound each other.
+            if key != "env.id" {
+                console::warn(format!("{parameter} changes together with {key}, so it makes no groups of its own"));
+            }
+            all.push(parameter);
+        }
+    }
+    all
 }
 
 fn settings<'a>(run: &'a Run, ignored: &[&String]) -> Vec<(&'a String, &'a String)> {

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::cautions::warn_of;
 use super::figure::{Canvas, LETTER};
-use super::groups::{Group, full_key, groups};
+use super::groups::{Group, full_key, groups, with_dependents};
 use super::ranking::Ranking;
 use super::runs::Run;
 use super::tables::as_cell;
@@ -56,7 +56,7 @@ impl Heatmaps {
         question.select.iter().try_for_each(|metric| check_metric(runs, metric))?;
         let ranking = question.select.as_ref().map(|metric| Ranking::new(metric, question.best));
         let mut maps: Vec<Heatmap> = Vec::new();
-        for Group { label, mut runs } in groups(runs, &Vec::from_iter(&pool)) {
+        for Group { label, mut runs } in groups(runs, &with_dependents(runs, &Vec::from_iter(&pool))) {
             runs.retain(|run| run.folder.views().exists());
             if let Some(ranking) = &ranking {
                 keep_the_better(&mut runs, ranking);

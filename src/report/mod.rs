@@ -17,7 +17,7 @@ use anyhow::{Result, ensure};
 use serde::Serialize;
 
 use self::cautions::{Series, warn_of, warn_of_weak_evidence};
-use self::groups::{full_key, groups};
+use self::groups::{full_key, groups, with_dependents};
 pub(crate) use self::heatmaps::Heatmaps;
 use self::points::Top;
 pub(crate) use self::ranking::Best;
@@ -140,7 +140,7 @@ impl Report {
         let metrics = distinct(asked.iter().map(String::as_str));
         let top = top_of(question, metrics[0]);
 
-        let groups = groups(runs, &Vec::from_iter(by.iter().chain(&pool)));
+        let groups = groups(runs, &with_dependents(runs, &Vec::from_iter(by.iter().chain(&pool))));
         let mut all = Vec::new();
         for metric in &metrics {
             warn_of_runs_without(metric, runs, top.as_ref());

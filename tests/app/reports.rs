@@ -114,6 +114,20 @@ fn equal_values_are_one_group_however_they_are_spelled() {
 }
 
 #[test]
+fn levels_are_pooled_though_their_own_parameters_differ() {
+    let scratch = Scratch::new();
+    for (level, max_steps, success) in [("small", 100, 1.0), ("large", 360, 0.0)] {
+        for view in [3, 7] {
+            let config = format!("[env]\nid = '{level}'\nmax_steps = {max_steps}\nview = {view}");
+            write_run(&scratch, &format!("runs/env={level},view={view}"), &config, &[success]);
+        }
+    }
+    let (rows, _) = report(&scratch, "runs --pool env");
+    assert_eq!(column(&rows, "group"), json!(["view=3", "view=7"]));
+    assert_eq!(column(&rows, "iqm"), json!([0.5, 0.5]));
+}
+
+#[test]
 fn small_numbers_and_the_random_baseline_show() {
     let scratch = seeds(&[&[0.5], &[1.0]]);
     assert!(scratch.ok("report runs --metric entropy").contains("3.00e-7"));
