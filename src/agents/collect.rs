@@ -1,22 +1,34 @@
 //! Playing the episodes of a dataset, on every core and the same on any number of them.
 
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
+use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use serde_json::{Value, json};
 
-use super::ppo::{Apprenticeship, learn_and_tell};
-use crate::dataset::{Maker, Trace};
+use super::ppo::{Apprenticeship, Experience};
+use crate::claim::Taken;
+use crate::console;
+use crate::dataset::{Maker, Part, Plan, Trace};
 use crate::env::{Episode, Rng};
 use crate::error::usage;
 use crate::files::Existing;
-use crate::run::{Player, Policy, RandomPolicy, SavedRun, bot_policy, play_to_the_end};
-use crate::threads::joined;
+use crate::run::{Choice, Player, Policy, RandomPolicy, SavedRun, bot_policy, play_to_the_end};
 use crate::worlds::Setup;
 
 /// A network's rounding depends on its batch, so this must not depend on the number of threads.
 const WAVE: u64 = 32;
+/// More could not keep the one writer any busier, and each holds episodes in memory.
+const MAX_THREADS: usize = 64;
+/// The longest wait without a chance to stop.
+const TICK: Duration = Duration::from_millis(100);
+
+/// Is told how many episodes are done, and may fail in order to stop.
+type Report<'a> = dyn FnMut(u64) -> Result<()> + 'a;
 
 pub(crate) enum Source {
     Random,
@@ -57,8 +69,7 @@ pub(crate) struct Recipe {
     pub episodes: u64,
     pub keeps_timeouts: bool,
     pub shard_episodes: u64,
-    /// Which of how many makers this is, where several share the work.
-    pub part: Option<(u64, u64)>,
+    pub part: Option<Part>,
 }
 
 fn checksum(numbers: impl IntoIterator<Item = u64>) -> u32 {
@@ -101,15 +112,38 @@ impl Recipe {
         }))
     }
 
-    /// Makes the dataset, or finishes it. False if it was there already. `progress` is told how many
-    /// episodes are done, and may fail in order to stop.
+    /// Like [`Self::try_make`], but if another process is writing to the folder, it waits and takes that one's
+    /// dataset.
     pub fn make(
+        &self,
+        folder: &Path,
+        setup: &Setup,
+        mut existing: Existing,
+        threads: usize,
+        progress: &mut Report<'_>,
+    ) -> Result<bool> {
+        let mut has_waited = false;
+        loop {
+            match self.try_make(folder, setup, existing, threads, progress) {
+                Err(error) if error.is::<Taken>() && has_waited => {}
+                Err(error) if error.is::<Taken>() => console::note(&format!("Waiting, because {error}")),
+                made => return made,
+            }
+            has_waited = true;
+            existing = Existing::Refuse;
+            progress(0)?;
+            std::thread::sleep(3 * TICK);
+        }
+    }
+
+    /// Makes the dataset, or finishes it. False if it was there already.
+    pub fn try_make(
         &self,
         folder: &Path,
         setup: &Setup,
         existing: Existing,
         threads: usize,
-        progress: &mut dyn FnMut(u64) -> Result<()>,
+        progress: &mut Report<'_>,
     ) -> Result<bool> {
         // A policy that does not fit must fail before anything is written.
         Episode::start(setup.env.clone(), self.seeds.of_episode(0))?;
@@ -119,50 +153,110 @@ impl Recipe {
                 "the episodes of `ppo` follow from one another, so they cannot be made in parts"
             ));
         }
-        let Some(mut maker) = Maker::begin(folder, setup, &self.to_json()?, self.keeps_timeouts, existing)?
-        else {
+        let plan = Plan { folder, setup, keeps_timeouts: self.keeps_timeouts, recipe: self.to_json()? };
+        let Some(maker) = Maker::begin(&plan, existing, self.part, &mut || progress(0))? else {
             return Ok(false);
         };
-        if let Source::Ppo(apprenticeship) = &self.source {
-            let (mut played, mut waiting) = (0, Vec::new());
-            learn_and_tell(setup, &self.seeds, apprenticeship, |trace| {
-                waiting.push(trace);
-                played += 1;
-                if waiting.len() as u64 == self.shard_episodes {
-                    let traces = std::mem::take(&mut waiting);
-                    maker.add_shard(|| Ok(traces), |_| progress(played))?;
-                }
-                progress(played).map(|()| played < self.episodes)
-            })?;
-            if !waiting.is_empty() {
-                maker.add_shard(|| Ok(waiting), |_| progress(played))?;
+        let mut progress = |done: u64| maker.check_folder().and_then(|()| progress(done));
+        let shards = match &self.source {
+            Source::Ppo(apprenticeship) => {
+                let experience = Experience::new(setup, &self.seeds, *apprenticeship)?;
+                self.write_experience(&maker, experience, &mut progress)?
             }
-        } else {
-            let firsts = (0..self.episodes).step_by(self.shard_episodes as usize);
-            let shards = firsts.map(|first| (first, self.episodes.min(first + self.shard_episodes)));
-            if let Some((part, parts)) = self.part {
-                for (index, (first, end)) in
-                    shards.clone().enumerate().skip(part as usize).step_by(parts as usize)
-                {
-                    maker.write_shard(
-                        index,
-                        first as usize,
-                        || self.play_all(setup, first, end, threads),
-                        |written| progress(first + written as u64),
-                    )?;
-                }
-                if !maker.has_shards(shards.clone().count()) {
-                    return Ok(true);
-                }
-            }
-            for (first, end) in shards {
-                maker.add_shard(
-                    || self.play(setup, first, end, threads),
-                    |written| progress(first + written as u64),
-                )?;
-            }
+            _ => self.write_played(&maker, setup, threads, &mut progress)?,
+        };
+        match self.part {
+            Some(_) => maker.finish_if_last(shards, &mut || progress(self.own_episodes()))?,
+            None => maker.finish(shards)?,
         }
-        maker.finish().map(|()| true)
+        Ok(true)
+    }
+
+    fn shards(&self) -> usize {
+        self.episodes.div_ceil(self.shard_episodes) as usize
+    }
+
+    /// The number and the episodes of each shard that this process is to write.
+    fn own_shards(&self) -> impl Iterator<Item = (usize, Range<u64>)> {
+        let Part { index, count } = self.part.unwrap_or(Part { index: 0, count: 1 });
+        (index as usize..self.shards()).step_by(count as usize).map(|shard| {
+            let first = shard as u64 * self.shard_episodes;
+            (shard, first..self.episodes.min(first + self.shard_episodes))
+        })
+    }
+
+    /// How many episodes this process plays, at most.
+    pub fn own_episodes(&self) -> u64 {
+        match self.part {
+            Some(_) => self.own_shards().map(|(_, episodes)| episodes.end - episodes.start).sum(),
+            None => self.episodes,
+        }
+    }
+
+    /// Gives the number of shards in the whole dataset.
+    fn write_played(
+        &self,
+        maker: &Maker<'_>,
+        setup: &Setup,
+        threads: usize,
+        progress: &mut Report<'_>,
+    ) -> Result<usize> {
+        let mut played = 0;
+        let mut kept = 0;
+        for (shard, episodes) in self.own_shards() {
+            // Parts number their episodes in advance, so none may be left out.
+            let first_id = if self.part.is_some() { episodes.start as usize } else { kept };
+            let mut done = played;
+            played += episodes.end - episodes.start;
+            kept += maker.write_shard(shard, first_id, |add| {
+                self.play(setup, episodes, threads, &mut |trace| {
+                    if let Some(trace) = trace {
+                        ensure!(
+                            self.part.is_none() || !trace.actions.is_empty(),
+                            "the policy takes no step on seed {}; make this dataset without --parts",
+                            trace.seed
+                        );
+                        add(trace)?;
+                        done += 1;
+                    }
+                    progress(done)
+                })
+            })?;
+            progress(played)?;
+        }
+        Ok(self.shards())
+    }
+
+    /// Gives the number of shards.
+    fn write_experience(
+        &self,
+        maker: &Maker<'_>,
+        mut experience: Experience,
+        progress: &mut Report<'_>,
+    ) -> Result<usize> {
+        let mut played = 0;
+        let mut kept = 0;
+        let mut shards = 0;
+        while played < self.episodes && experience.has_more(&mut || progress(played))? {
+            let end = self.episodes.min(played + self.shard_episodes);
+            let mut fill = |add: &mut dyn FnMut(&Trace) -> Result<()>| {
+                while played < end
+                    && let Some(trace) = experience.next_episode(&mut || progress(played))?
+                {
+                    add(&trace)?;
+                    played += 1;
+                    progress(played)?;
+                }
+                Ok(())
+            };
+            // The agent has to live again through the episodes that an earlier attempt wrote.
+            if maker.has_shard(shards) {
+                fill(&mut |_| Ok(()))?;
+            }
+            kept += maker.write_shard(shards, kept, fill)?;
+            shards += 1;
+        }
+        Ok(shards)
     }
 
     fn policy(&self, setup: &Setup) -> Result<Box<dyn Policy>> {
@@ -173,39 +267,62 @@ impl Recipe {
         }
     }
 
-    fn play(&self, setup: &Setup, first: u64, end: u64, threads: usize) -> Result<Vec<Trace>> {
+    /// Hands over the episodes in order, and `None` now and then while it waits for one.
+    fn play(
+        &self,
+        setup: &Setup,
+        episodes: Range<u64>,
+        threads: usize,
+        each: &mut dyn FnMut(Option<&Trace>) -> Result<()>,
+    ) -> Result<()> {
         if let Source::Recorded(traces) = &self.source {
-            return Ok(traces[first as usize..end as usize].into());
+            return traces[episodes.start as usize..episodes.end as usize]
+                .iter()
+                .try_for_each(|trace| each(Some(trace)));
         }
-        let waves: Vec<u64> = (first..end).step_by(WAVE as usize).collect();
-        let play_waves = |waves: &[u64]| -> Result<Vec<Trace>> {
-            let (mut policy, mut traces) = (self.policy(setup)?, Vec::new());
-            for &wave in waves {
-                let players =
-                    (wave..end.min(wave + WAVE)).map(|episode| self.player(setup, episode, episode - wave));
-                let played = play_to_the_end(policy.as_mut(), players.collect::<Result<_>>()?)?;
-                traces.extend(
-                    played.into_iter().map(|played| Trace { seed: played.seed, actions: played.actions }),
-                );
-            }
-            Ok(traces)
-        };
+        let firsts = episodes.clone().step_by(WAVE as usize);
+        let waves: Vec<Range<u64>> = firsts.map(|first| first..episodes.end.min(first + WAVE)).collect();
+        let threads = threads.min(waves.len()).min(MAX_THREADS);
+        let is_abandoned = &AtomicBool::new(false);
         std::thread::scope(|scope| {
-            let shares = waves.chunks(waves.len().div_ceil(threads));
-            let workers: Vec<_> = shares.map(|share| scope.spawn(move || play_waves(share))).collect();
-            Ok(workers.into_iter().map(joined).collect::<Result<Vec<_>>>()?.concat())
+            // The threads take turns, and none gets far ahead of the writer.
+            let start = |thread: usize| {
+                let (sender, receiver) = sync_channel(1);
+                let own = waves.iter().skip(thread).step_by(threads);
+                let work = move || {
+                    if let Err(error) = self.play_waves(setup, own, is_abandoned, &sender) {
+                        let _ = sender.send(Err(error));
+                    }
+                };
+                std::thread::Builder::new().spawn_scoped(scope, work).context("cannot start a thread")?;
+                Ok(receiver)
+            };
+            let handed = (0..threads).map(start).collect::<Result<Vec<_>>>().and_then(|receivers| {
+                receivers.iter().cycle().take(waves.len()).try_for_each(|receiver| hand_over(receiver, each))
+            });
+            is_abandoned.store(true, Ordering::Relaxed);
+            handed
         })
     }
 
-    /// Parts number their episodes in advance, so none may be left out.
-    fn play_all(&self, setup: &Setup, first: u64, end: u64, threads: usize) -> Result<Vec<Trace>> {
-        let traces = self.play(setup, first, end, threads)?;
-        match traces.iter().find(|trace| trace.actions.is_empty()) {
-            Some(trace) => {
-                bail!("the policy takes no step on seed {}; make this dataset without --parts", trace.seed)
+    fn play_waves<'a>(
+        &self,
+        setup: &Setup,
+        waves: impl Iterator<Item = &'a Range<u64>>,
+        is_abandoned: &AtomicBool,
+        sender: &SyncSender<Result<Vec<Trace>>>,
+    ) -> Result<()> {
+        let mut policy = Abandonable { policy: self.policy(setup)?, is_abandoned };
+        for wave in waves {
+            let players = wave.clone().map(|episode| self.player(setup, episode, episode - wave.start));
+            let played = play_to_the_end(&mut policy, players.collect::<Result<_>>()?)?;
+            let traces =
+                played.into_iter().map(|played| Trace { seed: played.seed, actions: played.actions });
+            if sender.send(Ok(traces.collect())).is_err() {
+                break;
             }
-            None => Ok(traces),
         }
+        Ok(())
     }
 
     /// A seed's first episode is the one that `rollout` plays.
@@ -216,5 +333,32 @@ impl Recipe {
             player.rng = Rng::for_purpose(seed, &format!("policy, round {round}"));
         }
         Ok(player)
+    }
+}
+
+/// Waits for a thread's next wave.
+fn hand_over(
+    receiver: &Receiver<Result<Vec<Trace>>>,
+    each: &mut dyn FnMut(Option<&Trace>) -> Result<()>,
+) -> Result<()> {
+    loop {
+        match receiver.recv_timeout(TICK) {
+            Ok(wave) => return wave?.iter().try_for_each(|trace| each(Some(trace))),
+            Err(RecvTimeoutError::Timeout) => each(None)?,
+            Err(RecvTimeoutError::Disconnected) => bail!("a thread that played episodes has failed"),
+        }
+    }
+}
+
+/// A policy that fails in the middle of its episodes once nobody waits for them.
+struct Abandonable<'a> {
+    policy: Box<dyn Policy>,
+    is_abandoned: &'a AtomicBool,
+}
+
+impl Policy for Abandonable<'_> {
+    fn act(&mut self, players: &mut [Player]) -> Result<Vec<Choice>> {
+        ensure!(!self.is_abandoned.load(Ordering::Relaxed), "the episodes are no longer wanted");
+        self.policy.act(players)
     }
 }

@@ -3,20 +3,23 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail, ensure};
 use serde_json::Value;
 
-use super::options::{Environment, Force, count, saved_run, threads, whole};
+use super::options::{Environment, Force, count, saved_run, threads, warn_if_ignored, whole};
 use super::output::Output;
 use crate::agents::{Apprenticeship, Recipe, Seeds, Source};
-use crate::console;
 use crate::dataset::compgen::{self, Search};
-use crate::dataset::{Dataset, Trace};
+use crate::dataset::{Dataset, Part, Trace};
 use crate::env::Episode;
 use crate::error::usage;
+use crate::files::Existing;
 use crate::progress::Progress;
 use crate::recording::{self, Recording};
-use crate::signals;
+use crate::signals::{self, Stopped};
+use crate::text::one_line;
 use crate::worlds::Setup;
+use crate::{console, files, nn, paths};
 
 const MAX_EPISODES: u64 = 1_000_000_000;
+const DEFAULT_PPO: Apprenticeship = Apprenticeship { steps: 10_000_000, patience: 20, threshold: 0.02 };
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -71,15 +74,15 @@ pub(super) struct Make {
     /// This command's part, from 0 [default: SLURM_ARRAY_TASK_ID]
     #[arg(long, value_name = "K", requires = "parts", value_parser = whole::<u64>)]
     part: Option<u64>,
-    /// The most steps that `ppo` learns for
-    #[arg(long, value_name = "N", default_value_t = 10_000_000, value_parser = count::<1_000_000_000_000>)]
-    ppo_steps: u64,
-    /// `ppo` stops after so many updates without a gain; 0 for never
-    #[arg(long, value_name = "N", default_value_t = 20, value_parser = whole::<u64>)]
-    ppo_patience: u64,
-    /// The rise in mean return that counts as a gain
-    #[arg(long, value_name = "X", default_value_t = 0.02)]
-    ppo_threshold: f64,
+    /// The most steps that `ppo` learns for [default: 10000000]
+    #[arg(long, value_name = "N", value_parser = count::<1_000_000_000_000>)]
+    ppo_steps: Option<u64>,
+    /// `ppo` stops after so many updates without a gain; 0 for never [default: 20]
+    #[arg(long, value_name = "N", value_parser = whole::<u64>)]
+    ppo_patience: Option<u64>,
+    /// The rise in mean return that counts as a gain [default: 0.02]
+    #[arg(long, value_name = "X")]
+    ppo_threshold: Option<f64>,
     #[command(flatten)]
     force: Force,
 }
@@ -112,15 +115,22 @@ pub(super) fn run(command: &Command, out: &mut Output) -> Result<()> {
     match command {
         Command::Make(args) => make(args, out),
         Command::Compgen(args) => make_compgen(args, out),
-        Command::Info { path, json: true } => out.json(&Dataset::open(path)?.summary()?),
-        Command::Info { path, json: false } => {
-            let summary = Dataset::open(path)?.summary()?;
-            let mut facts = summary.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
-            facts.try_for_each(|(key, value)| {
-                out.line(&format!("{:13} {}", key.replace('_', " "), plain(value)))
-            })
-        }
+        Command::Info { path, json } => info(path, *json, out),
     }
+}
+
+fn info(path: &Path, as_json: bool, out: &mut Output) -> Result<()> {
+    let mut summary = Dataset::open(path)?.summary()?;
+    if as_json {
+        return out.json(&summary);
+    }
+    if summary["success"].is_null() {
+        summary["success"] = "unknown".into();
+    }
+    let mut facts = summary.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
+    facts.try_for_each(|(key, value)| {
+        out.line(&format!("{:13} {}", key.replace('_', " "), one_line(&plain(value))))
+    })
 }
 
 fn plain(value: &Value) -> String {
@@ -138,8 +148,14 @@ fn plain(value: &Value) -> String {
 }
 
 fn make(args: &Make, out: &mut Output) -> Result<()> {
+    let folder = paths::expand_home(&args.out);
     let (setup, source) =
         if args.recordings.is_empty() { (args.environment.setup()?, source(args)?) } else { recorded(args)? };
+    warn_of_idle_flags(args, &source);
+    let threads = threads(args.threads);
+    if matches!(source, Source::Ppo(_)) {
+        nn::set_threads(threads)?;
+    }
     let episodes = if let Source::Recorded(traces) = &source { traces.len() as u64 } else { args.episodes };
     let recipe = Recipe {
         source,
@@ -149,56 +165,115 @@ fn make(args: &Make, out: &mut Output) -> Result<()> {
         shard_episodes: args.shard_episodes.min(episodes.div_ceil(args.parts.unwrap_or(1))),
         part: args.parts.map(|parts| part(args.part, parts)).transpose()?,
     };
-    let advice = "the same command goes on from the last whole shard";
-    let made = with_progress(episodes, advice, |progress| {
-        recipe.make(&args.out, &setup, args.force.existing(), threads(args.threads), progress)
-    });
-    if !made? {
-        console::note(&format!("{} holds this dataset already", args.out.display()));
+    let advice = match args.force.existing() {
+        _ if Dataset::is_finished(&folder) => "the dataset that was there is as it was",
+        Existing::Replace => "the same command without --force goes on from the last whole shard",
+        Existing::Refuse => "the same command goes on from the last whole shard",
+    };
+    let is_new = with_progress("Making the dataset", recipe.own_episodes(), advice, |progress| {
+        recipe.try_make(&folder, &setup, args.force.existing(), threads, progress)
+    })?;
+    let name = folder.to_string_lossy();
+    let name = one_line(&name);
+    if !is_new {
+        console::note(&format!("{name} holds this dataset already"));
     }
-    if let Some((part, parts)) = recipe.part.filter(|_| !Dataset::is_finished(&args.out)) {
-        return out.line(&format!(
-            "{}: part {part} of 0 to {} is done, and others are not yet",
-            args.out.display(),
-            parts - 1
+    if let Some(Part { index, count }) = recipe.part
+        && !Dataset::is_finished(&folder)
+    {
+        return out
+            .line(&format!("{name}: part {index} of 0 to {} is done, and others are not yet", count - 1));
+    }
+    let stored = Dataset::open(&folder)?.episodes();
+    if matches!(recipe.source, Source::Random | Source::Bot | Source::Run(_))
+        && recipe.keeps_timeouts
+        && (stored as u64) < episodes
+    {
+        console::warn(format!(
+            "the policy took no step in {} episodes, which are left out",
+            episodes - stored as u64
         ));
     }
-    let dataset = Dataset::open(&args.out)?;
-    out.line(&format!("{}: {} episodes of {}", args.out.display(), dataset.episodes(), setup.entry.id()))
+    out.line(&format!("{name}: {stored} episodes of {}", setup.entry.id()))
 }
 
-fn part(given: Option<u64>, parts: u64) -> Result<(u64, u64)> {
+fn warn_of_idle_flags(args: &Make, source: &Source) {
+    if matches!(source, Source::Ppo(_)) {
+        let never_stops = args.ppo_patience == Some(0);
+        warn_if_ignored(
+            never_stops && args.ppo_threshold.is_some(),
+            "--ppo-threshold",
+            "with --ppo-patience 0",
+        );
+    } else {
+        warn_if_ignored(args.ppo_steps.is_some(), "--ppo-steps", "without --policy ppo");
+        warn_if_ignored(args.ppo_patience.is_some(), "--ppo-patience", "without --policy ppo");
+        warn_if_ignored(args.ppo_threshold.is_some(), "--ppo-threshold", "without --policy ppo");
+    }
+    if let Some(threshold) = args.ppo_threshold.filter(|threshold| !threshold.is_finite()) {
+        console::warn(format!("with --ppo-threshold {threshold}, no update counts as a gain"));
+    }
+    let is_recorded = matches!(source, Source::Recorded(_));
+    warn_if_ignored(is_recorded && args.threads.is_some(), "--threads", "with --recordings");
+    if args.episodes_per_seed > args.episodes {
+        console::warn(format!(
+            "--episodes {} ends the dataset before a seed has had --episodes-per-seed",
+            args.episodes
+        ));
+    }
+}
+
+fn part(given: Option<u64>, count: u64) -> Result<Part> {
     match given.or_else(|| std::env::var("SLURM_ARRAY_TASK_ID").ok()?.parse().ok()) {
-        Some(part) if part < parts => Ok((part, parts)),
-        Some(part) => Err(usage!("there is no part {part}; --parts {parts} has 0 to {}", parts - 1)),
+        Some(index) if index < count => Ok(Part { index, count }),
+        Some(index) => Err(usage!("there is no part {index}; --parts {count} has 0 to {}", count - 1)),
         None => Err(usage!("outside a Slurm job array, --parts needs --part")),
     }
 }
 
 fn make_compgen(args: &Compgen, out: &mut Output) -> Result<()> {
-    crate::files::check_free(&args.out, args.force.existing())?;
-    let [per_goal, min_length, goals] =
-        [args.per_goal, args.min_length, args.goals].map(|count| count as usize);
-    let (search, episodes) =
-        (Search { first_seed: args.seed, per_goal, min_length, goals }, args.per_goal * args.goals);
+    let path = paths::expand_home(&args.out);
+    files::check_free(&path, args.force.existing())?;
+    // The search may take minutes, so its result must have somewhere to go.
+    ensure!(path.with_file_name(".").is_dir(), "cannot write {}: its folder does not exist", path.display());
+    if !path.extension().is_some_and(|extension| extension == "h5" || extension == "hdf5") {
+        console::warn(format!(
+            "{} will be an HDF5 file, which `replay` knows by .h5 or .hdf5",
+            path.display()
+        ));
+    }
+    let search = Search {
+        first_seed: args.seed,
+        per_goal: args.per_goal as usize,
+        min_length: args.min_length as usize,
+        goals: args.goals as usize,
+    };
+    let episodes = args.per_goal * args.goals;
     let advice = "nothing was written";
-    let solutions = with_progress(episodes, advice, |progress| search.run(threads(args.threads), progress))?;
-    with_progress(episodes, advice, |progress| {
-        compgen::write(&args.out, args.force.existing(), &solutions, progress)
+    let solutions = with_progress("Finding demonstrations", episodes, advice, |progress| {
+        search.run(threads(args.threads), progress)
+    })?;
+    with_progress("Writing demonstrations", episodes, advice, |progress| {
+        compgen::write(&path, args.force.existing(), &solutions, progress)
     })?;
     let held_out = solutions.iter().filter(|solution| solution.goal.is_held_out()).count();
-    out.line(&format!("{}: {episodes} episodes, of which {held_out} have held-out goals", args.out.display()))
+    let name = path.to_string_lossy();
+    out.line(&format!("{}: {episodes} episodes, of which {held_out} have held-out goals", one_line(&name)))
 }
 
 /// Shows progress while `work` runs, and stops it on a signal, saying `advice`.
 fn with_progress<T>(
+    what: &str,
     episodes: u64,
     advice: &str,
     work: impl FnOnce(&mut dyn FnMut(u64) -> Result<()>) -> Result<T>,
 ) -> Result<T> {
     signals::catch();
-    let progress = Progress::new("Making the dataset", episodes, "episodes");
-    work(&mut |done| progress.set(done).or_else(|stopped| bail!("{stopped}; {advice}")))
+    let progress = Progress::new(what, episodes, "episodes");
+    work(&mut |done| progress.set(done)).or_else(|error| match error.downcast_ref::<Stopped>() {
+        Some(stopped) => bail!("{stopped}; {advice}"),
+        None => Err(error),
+    })
 }
 
 fn source(args: &Make) -> Result<Source> {
@@ -206,9 +281,9 @@ fn source(args: &Make) -> Result<Source> {
         "random" => Source::Random,
         "bot" => Source::Bot,
         "ppo" => Source::Ppo(Apprenticeship {
-            steps: args.ppo_steps,
-            patience: args.ppo_patience,
-            threshold: args.ppo_threshold,
+            steps: args.ppo_steps.unwrap_or(DEFAULT_PPO.steps),
+            patience: args.ppo_patience.unwrap_or(DEFAULT_PPO.patience),
+            threshold: args.ppo_threshold.unwrap_or(DEFAULT_PPO.threshold),
         }),
         _ => Source::Run(Box::new(saved_run(&args.policy, &["random", "bot", "ppo"])?)),
     })
@@ -216,14 +291,20 @@ fn source(args: &Make) -> Result<Source> {
 
 /// The first recording's parameters hold, but for those that `--set` changes.
 fn recorded(args: &Make) -> Result<(Setup, Source)> {
-    let (mut setup, mut traces) = (None, Vec::new());
-    for path in &args.recordings {
+    let progress = Progress::new("Reading the recordings", args.recordings.len() as u64, "files");
+    let mut setup = None;
+    let mut traces = Vec::new();
+    for (index, path) in args.recordings.iter().enumerate() {
+        progress.set(index as u64)?;
         let recording = Recording::find(Path::new(path), None)?;
         recording.warning().into_iter().for_each(|warning| console::warn(warning));
         let (own, episodes) = recording::episodes(&recording)?;
         let wanted = args.environment.entry()?;
         if own.entry.id() != wanted.id() {
             return Err(usage!("{} is of {}, not {}", path.display(), own.entry.id(), wanted.id()));
+        }
+        if episodes.iter().all(|episode| episode.actions().is_empty()) {
+            console::warn(format!("{} holds no step, and is left out", path.display()));
         }
         let setup = match &setup {
             Some(setup) => setup,

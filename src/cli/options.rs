@@ -1,5 +1,6 @@
 //! Arguments that several commands share.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
@@ -104,7 +105,7 @@ pub(super) struct Source {
     /// The first episode to take, counting from 0 [default: 0]
     #[arg(long, value_name = "N", value_parser = whole::<usize>)]
     first_episode: Option<usize>,
-    /// How many episodes to take [default: all of a recording, 1000 of a dataset]
+    /// How many episodes to take [default: all, but 1000 to show or export a dataset]
     #[arg(long, value_name = "N", value_parser = count::<1_000_000_000>)]
     episodes: Option<u64>,
 }
@@ -114,8 +115,8 @@ impl Source {
         let mut recording = if is_standard_stream(&self.file) {
             Recording::read("standard input", std::io::stdin(), self.delimiter.as_deref())?
         } else if Dataset::is_meant(&self.file) {
-            warn_if_ignored(self.delimiter.is_some(), "--delimiter", "for a dataset");
-            return self.open_dataset();
+            let (dataset, episodes) = self.open_dataset(DATASET_EPISODES)?;
+            return dataset.recording(episodes);
         } else {
             Recording::find(&self.file, self.delimiter.as_deref())?
         };
@@ -129,14 +130,16 @@ impl Source {
         Ok(recording)
     }
 
-    fn open_dataset(&self) -> Result<Recording> {
+    /// With the chosen episodes, which are at most `usual` unless --episodes says otherwise.
+    pub fn open_dataset(&self, usual: u64) -> Result<(Dataset, Range<usize>)> {
+        warn_if_ignored(self.delimiter.is_some(), "--delimiter", "for a dataset");
         let dataset = Dataset::open(&self.file)?;
         let first = self.first_episode.unwrap_or(0);
         let all = dataset.episodes();
         if first >= all {
             return Err(usage!("{} has {all} episodes, so none is number {first}", self.file.display()));
         }
-        let shown = first..all.min(first + self.episodes.unwrap_or(DATASET_EPISODES) as usize);
+        let shown = first..all.min(first.saturating_add(self.episodes.unwrap_or(usual) as usize));
         if shown.end < all {
             console::note(&format!(
                 "Episodes {first} to {} of {all}; --first-episode {} shows the next",
@@ -144,7 +147,7 @@ impl Source {
                 shown.end
             ));
         }
-        dataset.recording(shown)
+        Ok((dataset, shown))
     }
 }
 

@@ -5,119 +5,170 @@ use std::ops::Range;
 
 use anyhow::{Context, Result};
 
-use super::writer::stored_reward;
+use super::simulate::Simulator;
 use super::{Column, Dataset, Stored, Values};
-use crate::env::{Episode, ObsKind};
-use crate::frame::{Field, Frame, Placement};
+use crate::console;
+use crate::env::Episode;
+use crate::frame::{Field, Frame, Panel, Placement};
+use crate::progress::Progress;
 use crate::recording::{DEFAULT_DELIMITER, Move, Note, Recorder, Recording};
-use crate::worlds::{Setup, panel_of_symbols};
+use crate::text::{one_line, printable};
+use crate::worlds::panel_of_symbols;
 
 /// A row with more numbers than this is shown by its shape.
 const MAX_SHOWN_NUMBERS: usize = 64;
+const CANNOT_WRITE: &str = "cannot write a temporary file";
 
 impl Dataset {
     /// Where the environment plays the episodes just as they are stored, the recording shows its whole map
-    /// and can be taken over. Otherwise it shows the stored observations.
+    /// and can be taken over. Otherwise it shows the stored observations, and a warning says why.
     pub fn recording(&self, episodes: Range<usize>) -> Result<Recording> {
         let name = self.path.display().to_string();
         let mut file = tempfile::tempfile().context("cannot make a temporary file")?;
-        if !self.simulate(episodes.clone(), &name, BufWriter::new(&file))? {
+        let obstacle = match self.source.simulator() {
+            Ok(simulator) => self.write_simulated(&simulator, episodes.clone(), BufWriter::new(&file))?,
+            Err(reason) => Some(reason),
+        };
+        if let Some(reason) = obstacle {
             file.set_len(0).and_then(|()| file.rewind())?;
-            let mut out = BufWriter::new(&file);
-            episodes.clone().try_for_each(|index| write_stored(index, &self.episode(index)?, &mut out))?;
-            out.flush()?;
+            self.write_stored(episodes, BufWriter::new(&file))?;
+            console::warn(format!("{name} is shown as it is stored, and not simulated: {reason:#}"));
         }
         file.rewind()?;
         Recording::read(&name, file, Some(DEFAULT_DELIMITER))
     }
 
-    fn simulate(&self, episodes: Range<usize>, name: &str, mut out: impl Write) -> Result<bool> {
-        let Some(setup) = self.setup() else { return Ok(false) };
-        let mut recorder = Recorder::new(&mut out, name, &setup, DEFAULT_DELIMITER)?;
+    /// Stops at the first episode that does not come out as it is stored, and tells what is the matter with it.
+    fn write_simulated(
+        &self,
+        simulator: &Simulator,
+        episodes: Range<usize>,
+        mut out: impl Write,
+    ) -> Result<Option<anyhow::Error>> {
+        let progress = Progress::new("Simulating the dataset", episodes.len() as u64, "episodes");
+        for (number, index) in episodes.enumerate() {
+            let stored = self.episode(index)?;
+            let played = match simulator.can_play(&stored).and_then(|()| simulator.play(&stored)) {
+                Ok(played) => played,
+                Err(reason) => return Ok(Some(reason.context(format!("episode {index}")))),
+            };
+            let mut episode = Episode::start(simulator.setup.env.clone(), played.seed())?;
+            if number == 0 {
+                // The recorder puts the header before this frame.
+                Recorder::new(&mut out, "a temporary file", &simulator.setup, DEFAULT_DELIMITER)?
+                    .begin_episode(played.seed(), &[])?;
+            } else {
+                write_frame(&Note::of(number as u64, &episode), &episode.env().frame(), &mut out)?;
+            }
+            for codes in played.history() {
+                episode.play(codes)?;
+                let mut note = Note::of(number as u64, &episode);
+                if simulator.has_cut_short(&episode) {
+                    note.status = "truncated";
+                }
+                write_frame(&note, &episode.env().frame(), &mut out)?;
+            }
+            progress.advance(1)?;
+        }
+        out.flush().context(CANNOT_WRITE)?;
+        Ok(None)
+    }
+
+    fn write_stored(&self, episodes: Range<usize>, mut out: impl Write) -> Result<()> {
+        let progress = Progress::new("Reading the dataset", episodes.len() as u64, "episodes");
         for index in episodes {
-            let Some(episode) = simulated(&setup, &self.episode(index)?) else { return Ok(false) };
-            recorder.begin_episode(episode.seed(), episode.actions())?;
-        }
-        out.flush()?;
-        Ok(true)
-    }
-}
-
-/// `None` unless every reward and every symbolic observation comes out as it is stored.
-fn simulated(setup: &Setup, stored: &Stored) -> Option<Episode> {
-    let spec = setup.env.spec();
-    let mut episode = Episode::start(setup.env.clone(), stored.seed?).ok()?;
-    let numbers = stored.actions.all_numbers().ok()?;
-    if stored.actions.row_len() != spec.codes_per_step() {
-        return None;
-    }
-    let codes = Vec::from_iter(numbers.iter().map(|number| spec.actions.code_of(*number)));
-    for (row, codes) in codes.chunks(spec.codes_per_step()).enumerate() {
-        let observation = episode.observe();
-        let differs = spec.observations.fields().iter().any(|field| {
-            let column = stored.observation(&field.name).map(|column| column.slice(row..row + 1));
-            match (&field.kind, column.map(|column| (column.shape, column.values))) {
-                (ObsKind::Text, Some((_, Values::Text(text)))) => text != [observation.row(0).text_of(field)],
-                (ObsKind::Symbols { .. } | ObsKind::Flags, Some((shape, Values::Bytes(bytes)))) => {
-                    shape == field.shape && bytes != observation.row(0).bytes_of(field)
+            let stored = self.episode(index)?;
+            let mut note = Note {
+                episode: index as u64,
+                seed: stored.seed.unwrap_or(0),
+                step: 0,
+                led_by: Move::Reset,
+                reward: 0.0,
+                total_reward: 0.0,
+                status: "running",
+            };
+            for step in 0..=stored.rewards.len() {
+                note.step = step;
+                if step > 0 {
+                    note.led_by = Move::Action(action_text(&stored.actions.slice(step - 1..step)));
+                    note.reward = stored.rewards[step - 1];
+                    note.total_reward += note.reward;
                 }
-                _ => false,
-            }
-        });
-        episode.play(codes).ok()?;
-        if differs || (stored_reward(setup, &episode) - stored.rewards[row]).abs() > 1e-6 {
-            return None;
-        }
-    }
-    Some(episode)
-}
-
-fn write_stored(index: usize, stored: &Stored, out: &mut impl Write) -> Result<()> {
-    let steps = stored.rewards.len();
-    for step in 0..=steps {
-        let mut frame = Frame::default();
-        for column in stored.observations.iter().map(|column| column.slice(step..step + 1)) {
-            match (&column.values, &column.shape[..]) {
-                (Values::Bytes(bytes), &[width, height, 3])
-                    if let Some(panel) = panel_of_symbols(bytes, width, height) =>
-                {
-                    frame.panels.push(panel);
+                if step == stored.rewards.len() {
+                    note.status = self.final_status(&stored);
                 }
-                _ => frame.fields.push(Field::new(&column.name, shown(&column), Placement::Status)),
+                write_frame(&note, &stored_frame(&stored, step), &mut out)?;
             }
+            progress.advance(1)?;
         }
-        frame
-            .fields
-            .extend(stored.feedback.as_ref().map(|rows| Field::new("feedback", &rows[step], Placement::Log)));
-        let last = step.checked_sub(1);
-        let note = Note {
-            episode: index as u64,
-            seed: stored.seed.unwrap_or(0),
-            step,
-            led_by: last.map_or(Move::Reset, |last| Move::Action(shown(&stored.actions.slice(last..step)))),
-            reward: last.map_or(0.0, |last| stored.rewards[last]),
-            total_reward: stored.rewards[..step].iter().fold(0.0, |total, reward| total + reward),
-            status: match (stored.is_success(), stored.terminated) {
-                _ if step < steps => "running",
-                (true, _) => "success",
-                (false, true) => "failure",
-                (false, false) => "truncated",
-            },
-        };
-        write!(
-            out,
-            "{DEFAULT_DELIMITER}{}",
-            note.around(&frame.text()).replace(DEFAULT_DELIMITER, "(delimiter)")
-        )?;
+        out.flush().context(CANNOT_WRITE)
     }
-    Ok(())
+
+    fn final_status(&self, stored: &Stored) -> &'static str {
+        match self.stored_success(stored) {
+            Some(true) => "success",
+            _ if !stored.is_terminated() => "truncated",
+            Some(false) => "failure",
+            None => "unknown",
+        }
+    }
 }
 
-fn shown(row: &Column) -> String {
+fn write_frame(note: &Note, frame: &Frame, out: &mut impl Write) -> Result<()> {
+    let text = note.around(&printable(&frame.text())).replace(DEFAULT_DELIMITER, "(delimiter)");
+    write!(out, "{DEFAULT_DELIMITER}{text}").context(CANNOT_WRITE)
+}
+
+fn stored_frame(stored: &Stored, step: usize) -> Frame {
+    let mut frame = Frame::default();
+    for column in &stored.observations {
+        let row = column.slice(step..step + 1);
+        match symbols_panel(&row) {
+            Some(panel) => frame.panels.push(panel),
+            None => frame.fields.push(Field::new(&one_line(&row.name), shown(&row), Placement::Status)),
+        }
+    }
+    if stored.seed.is_none() {
+        frame.fields.push(Field::new("stored seed", "none", Placement::Status));
+    }
+    if let Some(rows) = &stored.feedback {
+        frame.fields.push(Field::new("feedback", &rows[step], Placement::Log));
+    }
+    frame
+}
+
+/// A black picture would pass for cells that are all unseen.
+fn symbols_panel(row: &Column) -> Option<Panel> {
+    match (&row.values, &row.shape[..]) {
+        (Values::Bytes(bytes), &[width, height, 3])
+            if !row.is_lossy && bytes.iter().any(|byte| *byte != 0) =>
+        {
+            panel_of_symbols(bytes, width, height)
+        }
+        _ => None,
+    }
+}
+
+/// Two spaces would end the action in a frame's first line.
+fn action_text(row: &Column) -> String {
+    let text = shown(row);
+    let words: Vec<&str> = text.split_whitespace().collect();
+    if words.is_empty() { "(empty)".into() } else { one_line(&words.join(" ")).into() }
+}
+
+/// One row as text.
+pub(super) fn shown(row: &Column) -> String {
+    let number = |number: &f64| {
+        if number.fract() == 0.0 && number.abs() < 1e15 {
+            number.to_string()
+        } else {
+            (*number as f32).to_string()
+        }
+    };
     let words: Vec<String> = match &row.values {
         _ if row.row_len() > MAX_SHOWN_NUMBERS => return format!("an array of shape {:?}", row.shape),
         Values::Bytes(bytes) => bytes.iter().map(u8::to_string).collect(),
-        Values::Numbers(numbers) => numbers.iter().map(|number| (*number as f32).to_string()).collect(),
+        Values::Numbers(numbers) => numbers.iter().map(number).collect(),
         Values::Text(text) => text.clone(),
     };
     words.join(" ")

@@ -1,4 +1,4 @@
-//! One HDF5 array, read into plain values whatever type it was stored in.
+//! One array of an episode, as plain values whatever type it was stored in.
 
 use std::ops::Range;
 
@@ -6,10 +6,15 @@ use anyhow::{Context, Result, bail, ensure};
 use hdf5::types::{FixedAscii, FixedUnicode, IntSize, TypeDescriptor, VarLenAscii, VarLenUnicode};
 use hdf5::{Container, Group, H5Type};
 
+use super::hdf5_file::read_failure;
+use crate::memory;
+
 /// The most memory that one array may take.
-const MAX_BYTES: usize = 1 << 30;
+pub(super) const MAX_BYTES: usize = 1 << 30;
 /// The longest string of a fixed width.
 const MAX_TEXT: usize = 1024;
+/// Each string takes the room of the width that it is read as.
+const SHORT_TEXT: usize = 128;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Values {
@@ -25,17 +30,21 @@ pub(crate) struct Column {
     /// Of one row.
     pub shape: Vec<usize>,
     pub values: Values,
+    /// Whether it was stored as JPEG.
+    pub is_lossy: bool,
+}
+
+/// The bytes that an array takes in memory. It fails if they are beyond the limit, or not to be had.
+pub(super) fn check_size(shape: &[usize], item_bytes: usize) -> Result<usize> {
+    let bytes = shape.iter().fold(item_bytes, |bytes, side| bytes.saturating_mul(*side));
+    ensure!(bytes <= MAX_BYTES, "its shape {shape:?} is beyond the limit of {} MiB", MAX_BYTES >> 20);
+    memory::is_available("it", bytes, "allow the job more")?;
+    Ok(bytes)
 }
 
 pub(super) fn read_all<T: H5Type>(array: &Container) -> Result<Vec<T>> {
-    let bytes = array.shape().iter().fold(size_of::<T>(), |bytes, side| bytes.saturating_mul(*side));
-    ensure!(
-        bytes <= MAX_BYTES,
-        "its shape {:?} is beyond the limit of {} MiB",
-        array.shape(),
-        MAX_BYTES >> 20
-    );
-    Ok(array.read_raw()?)
+    check_size(&array.shape(), size_of::<T>())?;
+    array.read_raw().map_err(|error| read_failure(array, error))
 }
 
 fn read_text<T: H5Type + AsRef<[u8]>>(array: &Container) -> Result<Values> {
@@ -44,6 +53,10 @@ fn read_text<T: H5Type + AsRef<[u8]>>(array: &Container) -> Result<Values> {
 }
 
 impl Column {
+    pub(super) fn new(name: &str, rows: usize, shape: &[usize], values: Values) -> Self {
+        Self { name: name.into(), rows, shape: shape.into(), values, is_lossy: false }
+    }
+
     pub(super) fn read(group: &Group, name: &str) -> Result<Self> {
         ensure!(group.link_exists(name), "`{name}` is missing");
         let read = || Self::of(name, &*group.dataset(name)?);
@@ -62,13 +75,14 @@ impl Column {
             }
             TypeDescriptor::VarLenUnicode => read_text::<VarLenUnicode>(array)?,
             TypeDescriptor::VarLenAscii => read_text::<VarLenAscii>(array)?,
+            TypeDescriptor::FixedAscii(..=SHORT_TEXT) => read_text::<FixedAscii<SHORT_TEXT>>(array)?,
             TypeDescriptor::FixedAscii(..=MAX_TEXT) => read_text::<FixedAscii<MAX_TEXT>>(array)?,
             TypeDescriptor::FixedUnicode(..=MAX_TEXT) => read_text::<FixedUnicode<MAX_TEXT>>(array)?,
             other => bail!("its type, {other}, is not supported"),
         };
         let shape = array.shape();
         let (rows, shape) = shape.split_first().unwrap_or((&1, &[]));
-        Ok(Self { name: name.into(), rows: *rows, shape: shape.into(), values })
+        Ok(Self::new(name, *rows, shape, values))
     }
 
     pub(super) fn expect_rows(&self, rows: usize) -> Result<()> {
@@ -87,7 +101,33 @@ impl Column {
             Values::Numbers(all) => Values::Numbers(all[part].into()),
             Values::Text(all) => Values::Text(all[part].into()),
         };
-        Self { name: self.name.clone(), rows: rows.len(), shape: self.shape.clone(), values }
+        Self { is_lossy: self.is_lossy, ..Self::new(&self.name, rows.len(), &self.shape, values) }
+    }
+
+    /// Adds the rows of another column.
+    pub(super) fn append(&mut self, next: Self) -> Result<()> {
+        ensure!(self.shape == next.shape, "`{}` changes its shape", self.name);
+        self.rows += next.rows;
+        let item_bytes = if matches!(next.values, Values::Bytes(_)) { 1 } else { size_of::<f64>() };
+        check_size(&[self.rows, self.row_len()], item_bytes)?;
+        match (&mut self.values, next.values) {
+            (Values::Bytes(all), Values::Bytes(more)) => all.extend(more),
+            (Values::Numbers(all), Values::Numbers(more)) => all.extend(more),
+            (Values::Text(all), Values::Text(more)) => all.extend(more),
+            _ => bail!("`{}` changes its type", self.name),
+        }
+        Ok(())
+    }
+
+    /// One truth value a row.
+    pub(super) fn flags(&self) -> Result<Vec<bool>> {
+        let numbers = self.numbers()?;
+        ensure!(
+            !numbers.iter().any(|number| number.is_nan()),
+            "`{}` has a row that is neither true nor false",
+            self.name
+        );
+        Ok(numbers.iter().map(|number| *number != 0.0).collect())
     }
 
     /// One number a row.

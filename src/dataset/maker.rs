@@ -1,20 +1,23 @@
 //! Making a dataset shard by shard, so that a killed writer loses only the shard that it was at.
 
+use std::cell::Cell;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
-use serde_json::{Value, json};
+use anyhow::{Context, Result, anyhow, bail};
+use serde_json::Value;
 
-use super::minari::{MAIN_FILE, episode_name};
+use super::minari::{self, DIGEST, MAIN_FILE, METADATA_FILE, episode_name, shard_name};
+use super::workspace::{Workspace, rename};
 use super::writer::{Transcript, create_group, write_attribute};
-use super::{metadata, open_hdf5};
+use super::{Dataset, Part, Plan, describe, digest, hdf5_file, plan};
+use crate::console;
 use crate::files::{self, Existing};
-use crate::worlds::Setup;
+use crate::progress::Progress;
 
-/// Holds the settings until `metadata.json` does.
-pub(super) const PLAN_FILE: &str = "unfinished.json";
-const SHARD_PREFIX: &str = "shard-";
 const STEPS_ATTRIBUTE: &str = "total_steps";
+/// Looking whether the folder is still ours takes a round trip on a network file system.
+const CHECK_INTERVAL: Duration = Duration::from_millis(100);
 
 /// All that decides an episode.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,234 +26,199 @@ pub(crate) struct Trace {
     pub actions: Vec<usize>,
 }
 
-pub(crate) struct Maker<'a> {
-    folder: &'a Path,
-    data: PathBuf,
-    setup: &'a Setup,
-    plan: Value,
-    keeps_timeouts: bool,
-    /// How many episodes each shard so far holds.
-    shards: Vec<usize>,
+/// What a shard holds.
+struct Counts {
+    episodes: usize,
     steps: u64,
 }
 
+pub(crate) struct Maker<'a> {
+    plan: &'a Plan<'a>,
+    workspace: Workspace,
+    checked: Cell<Instant>,
+}
+
 impl<'a> Maker<'a> {
-    /// `recipe` must hold all else that decides the episodes. `None` if the folder holds them already.
+    /// `None` if the folder holds the dataset already. It fails with [`crate::claim::Taken`] if another process
+    /// is writing there. `keep_waiting` may fail in order to stop.
     pub fn begin(
-        folder: &'a Path,
-        setup: &'a Setup,
-        recipe: &Value,
-        keeps_timeouts: bool,
+        plan: &'a Plan<'a>,
         existing: Existing,
+        part: Option<Part>,
+        keep_waiting: &mut dyn FnMut() -> Result<()>,
     ) -> Result<Option<Self>> {
-        let plan = json!({
-            "version": metadata::FORMAT_VERSION,
-            "environment": setup.entry.id(),
-            "parameters": Value::from_iter(setup.params.iter().map(|param| (&param.name, param.value.clone()))),
-            "include_timeout": keeps_timeouts,
-            "recipe": recipe,
-        });
-        let maker = Self {
-            folder,
-            data: folder.join("data"),
-            setup,
-            plan,
-            keeps_timeouts,
-            shards: Vec::new(),
-            steps: 0,
-        };
-        // Another part may begin at the same time, and its plan comes before its other files.
-        let taken = maker.files().find(|path| is_ours(&name_of(path)));
-        if existing == Existing::Replace {
-            maker.remove(|name| is_ours(name) || name.starts_with(files::ASIDE_PREFIX))?;
-        } else if maker.has_plan_in(metadata::FILE, |metadata| &metadata[metadata::OURS])? {
-            return Ok(None);
-        } else if maker.has_plan_in(PLAN_FILE, |plan| plan)? {
-            return Ok(Some(maker));
-        } else if let Some(taken) = taken {
+        let is_made = || existing == Existing::Refuse && Dataset::is_finished(plan.folder);
+        // Reusing needs no claim, and so no right to write.
+        if is_made() {
+            if let Err(harm) = describe::check_name(plan.folder) {
+                console::warn(harm.to_string());
+            }
+            return plan.expect_made().map(|()| None);
+        }
+        describe::check_name(plan.folder)?;
+        describe::check_size(plan.setup)?;
+        let (mut workspace, gate) = Workspace::claim(plan.folder, part, keep_waiting)?;
+        if is_made() {
+            drop(gate);
+            drop(workspace);
+            return plan.expect_made().map(|()| None);
+        }
+        let is_begun = existing == Existing::Refuse && workspace.path(plan::FILE).exists();
+        if is_begun {
+            plan.expect_begun(&minari::read_json(&workspace.path(plan::FILE))?)?;
+        } else if existing == Existing::Replace {
+            workspace.start_over()?;
+        } else if let Some(taken) = workspace.occupant() {
             bail!("{} exists; choose another folder or add --force", taken.display());
         }
-        std::fs::create_dir_all(&maker.data)
-            .with_context(|| format!("cannot create {}", maker.data.display()))?;
-        maker.write_json(PLAN_FILE, &maker.plan)?;
+        let maker = Self { plan, workspace, checked: Instant::now().into() };
+        if !is_begun {
+            maker.write_json(plan::FILE, &plan.to_json())?;
+        }
         Ok(Some(maker))
     }
 
-    /// Whether the file exists. It is an error if its settings are not ours.
-    fn has_plan_in(&self, name: &str, plan_of: fn(&Value) -> &Value) -> Result<bool> {
-        let path = self.data.join(name);
-        if !path.exists() {
-            return Ok(false);
+    /// Fails soon after the folder has been removed, renamed or taken over. It is cheap to call often.
+    pub fn check_folder(&self) -> Result<()> {
+        if self.checked.get().elapsed() >= CHECK_INTERVAL {
+            self.workspace.claim.check()?;
+            self.checked.set(Instant::now());
         }
-        let mut stored = plan_of(&metadata::read_json(&path)?).clone();
-        // A parameter that did not exist then had its default.
-        if let Some(parameters) = stored.get_mut("parameters").and_then(Value::as_object_mut) {
-            for param in &self.setup.params {
-                parameters.entry(&param.name).or_insert(param.default.clone().into());
-            }
-        }
-        let difference = match stored {
-            Value::Null => Some("another program made it".into()),
-            _ => first_difference("", &stored, &self.plan),
-        };
-        match difference {
-            None => Ok(true),
-            Some(cause) => {
-                bail!(
-                    "{} holds another dataset: {cause}; choose another folder or add --force",
-                    self.folder.display()
-                )
-            }
-        }
-    }
-
-    fn files(&self) -> impl Iterator<Item = PathBuf> {
-        std::fs::read_dir(&self.data).into_iter().flatten().flatten().map(|entry| entry.path())
-    }
-
-    /// The files that say what the others are go first.
-    fn remove(&self, is_unwanted: impl Fn(&str) -> bool) -> Result<()> {
-        let mut paths: Vec<PathBuf> = self.files().filter(|path| is_unwanted(&name_of(path))).collect();
-        paths.sort_by_key(|path| !name_of(path).ends_with(".json"));
-        paths.iter().try_for_each(|path| match std::fs::remove_file(path) {
-            Err(error) if path.exists() => {
-                Err(error).with_context(|| format!("cannot remove {}", path.display()))
-            }
-            _ => Ok(()),
-        })
-    }
-
-    fn write_json(&self, name: &str, value: &Value) -> Result<()> {
-        files::write_whole(&self.data.join(name), Existing::Replace, |out| Ok(writeln!(out, "{value:#}")?))
-    }
-
-    fn episodes(&self) -> usize {
-        self.shards.iter().sum()
-    }
-
-    /// Writes the next shard, unless an earlier attempt did. `progress` is told how many of the traces are
-    /// written, and may fail in order to stop.
-    pub fn add_shard(
-        &mut self,
-        traces: impl FnOnce() -> Result<Vec<Trace>>,
-        progress: impl FnMut(usize) -> Result<()>,
-    ) -> Result<()> {
-        let (episodes, steps) = self.write_shard(self.shards.len(), self.episodes(), traces, progress)?;
-        self.shards.push(episodes);
-        self.steps += steps;
         Ok(())
     }
 
-    pub fn has_shards(&self, count: usize) -> bool {
-        (0..count).all(|index| self.data.join(shard_name(index)).exists())
+    pub fn has_shard(&self, index: usize) -> bool {
+        self.shard(index).exists()
     }
 
-    /// Writes any one shard, as [`Self::add_shard`] would, and gives its numbers of episodes and steps.
+    fn shard(&self, index: usize) -> PathBuf {
+        self.workspace.path(&shard_name(index))
+    }
+
+    /// Writes a shard, unless an earlier attempt did, and gives its number of episodes. `fill` hands each trace
+    /// to the function that it is given.
     pub fn write_shard(
         &self,
         index: usize,
         first_id: usize,
-        traces: impl FnOnce() -> Result<Vec<Trace>>,
-        mut progress: impl FnMut(usize) -> Result<()>,
-    ) -> Result<(usize, u64)> {
-        let path = self.data.join(shard_name(index));
-        let (mut episodes, mut steps) = (0, 0);
-        if path.exists() {
-            let file = open_hdf5(&path)?;
-            let total = file.attr(STEPS_ATTRIBUTE).and_then(|total| total.read_scalar());
-            (episodes, steps) =
-                (file.len() as usize, total.with_context(|| format!("{} is damaged", path.display()))?);
-        } else {
-            let traces = traces()?;
-            write_hdf5(&path, |file| {
-                for (index, trace) in traces.iter().enumerate().filter(|(_, trace)| !trace.actions.is_empty())
-                {
-                    let transcript = Transcript::of(self.setup, trace)?;
-                    if self.keeps_timeouts || transcript.is_terminated() {
-                        let id = first_id + episodes;
-                        let group = create_group(file, &episode_name(id))?;
-                        transcript.write(&group, id, self.setup.env.spec())?;
-                        (episodes, steps) = (
-                            episodes + 1,
-                            steps + (trace.actions.len() / self.setup.env.spec().codes_per_step()) as u64,
-                        );
-                    }
-                    progress(index + 1)?;
-                }
-                write_attribute(file, STEPS_ATTRIBUTE, steps)
-            })?;
+        fill: impl FnOnce(&mut dyn FnMut(&Trace) -> Result<()>) -> Result<()>,
+    ) -> Result<usize> {
+        if self.has_shard(index) {
+            return Ok(self.counts(index)?.episodes);
         }
-        Ok((episodes, steps))
+        let setup = self.plan.setup;
+        let mut counts = Counts { episodes: 0, steps: 0 };
+        self.write_hdf5(&self.shard(index), |file| {
+            fill(&mut |trace| {
+                if trace.actions.is_empty() {
+                    return Ok(());
+                }
+                let transcript = Transcript::of(setup, trace)?;
+                if self.plan.keeps_timeouts || transcript.is_terminated() {
+                    let id = first_id + counts.episodes;
+                    transcript.write(&create_group(file, &episode_name(id))?, id, setup.env.spec())?;
+                    counts.episodes += 1;
+                    counts.steps += transcript.steps() as u64;
+                }
+                Ok(())
+            })?;
+            write_attribute(file, STEPS_ATTRIBUTE, counts.steps)
+        })?;
+        Ok(counts.episodes)
+    }
+
+    fn counts(&self, index: usize) -> Result<Counts> {
+        let path = self.shard(index);
+        let file = self.workspace.claim.explain(hdf5_file::open(&path))?;
+        let steps = file.attr(STEPS_ATTRIBUTE).and_then(|total| total.read_scalar());
+        Ok(Counts {
+            episodes: file.len() as usize,
+            steps: steps.with_context(|| format!("{} is damaged", path.display()))?,
+        })
+    }
+
+    /// For the writer of a part: [`Self::finish`], unless a shard is still missing or another part was quicker.
+    pub fn finish_if_last(&self, shards: usize, keep_waiting: &mut dyn FnMut() -> Result<()>) -> Result<()> {
+        let _gate = self.workspace.gate(keep_waiting)?;
+        if Dataset::is_finished(self.plan.folder) || !(0..shards).all(|index| self.has_shard(index)) {
+            return Ok(());
+        }
+        self.finish(shards)
+    }
+
+    /// Joins so many shards, and writes the metadata.
+    pub fn finish(&self, shards: usize) -> Result<()> {
+        self.workspace.claim.check()?;
+        let counts = (0..shards).map(|index| self.counts(index)).collect::<Result<Vec<_>>>()?;
+        let episodes: usize = counts.iter().map(|shard| shard.episodes).sum();
+        let steps: u64 = counts.iter().map(|shard| shard.steps).sum();
+        if episodes == 0 {
+            self.workspace.clear()?;
+            bail!("{}: no episode is left to write", self.plan.folder.display());
+        }
+        let main = self.workspace.path(MAIN_FILE);
+        let mut files: Vec<PathBuf> = (0..shards).map(|index| self.shard(index)).collect();
+        if shards > 1 {
+            self.link_episodes(&main, &counts)?;
+            files.insert(0, main.clone());
+        }
+        let digest = self.workspace.claim.explain(digest::of_files(&files))?;
+        let bytes: u64 = files.iter().flat_map(|path| path.metadata()).map(|file| file.len()).sum();
+        let old_digest = || Dataset::open(self.plan.folder).and_then(|old| old.digest());
+        let is_same = self.workspace.replaces() && old_digest().is_ok_and(|old| old == digest);
+        let mut metadata = describe::metadata(self.plan, episodes, steps);
+        metadata["dataset_size"] = ((bytes as f64 / 1e5).round() / 10.0).into();
+        metadata[DIGEST] = digest.into();
+        self.workspace.claim.check()?;
+        if shards == 1 {
+            rename(&self.shard(0), &main)?;
+        }
+        self.write_json(METADATA_FILE, &metadata)?;
+        self.workspace.finish(is_same)
     }
 
     /// Minari reads one file. With several shards, it holds a link to each episode.
-    pub fn finish(self) -> Result<()> {
-        let (main, episodes) = (self.data.join(MAIN_FILE), self.episodes());
-        if episodes == 0 {
-            self.remove(is_ours)?;
-            bail!("{}: no episode is left to write", self.folder.display());
-        }
-        if self.shards.len() == 1 {
-            // A second writer of the same dataset may have been quicker.
-            let renamed = std::fs::rename(self.data.join(shard_name(0)), &main);
-            ensure!(main.exists(), "cannot write {}: {renamed:?}", main.display());
-        } else {
-            write_hdf5(&main, |file| {
-                let shards = self
-                    .shards
-                    .iter()
-                    .enumerate()
-                    .flat_map(|(shard, count)| std::iter::repeat_n(shard, *count));
-                shards.enumerate().try_for_each(|(id, shard)| {
-                    Ok(file.link_external(&shard_name(shard), &episode_name(id), &episode_name(id))?)
-                })
-            })?;
-        }
-        let mut metadata = metadata::describe(self.folder, self.setup, &self.plan, episodes, self.steps)?;
-        let sizes =
-            self.files().filter(|path| name_of(path).ends_with(".hdf5")).flat_map(|path| path.metadata());
-        metadata["dataset_size"] =
-            ((sizes.map(|size| size.len()).sum::<u64>() as f64 / 1e5).round() / 10.0).into();
-        self.write_json(metadata::FILE, &metadata)?;
-        let is_abandoned = |name: &str| {
-            let age =
-                self.data.join(name).metadata().ok().and_then(|file| file.modified().ok()?.elapsed().ok());
-            name.starts_with(files::ASIDE_PREFIX) && age.is_some_and(|age| age.as_secs() >= 60)
-        };
-        self.remove(|name| name == PLAN_FILE || is_abandoned(name))
+    fn link_episodes(&self, main: &Path, counts: &[Counts]) -> Result<()> {
+        let episodes = counts.iter().map(|shard| shard.episodes as u64).sum();
+        let progress = Progress::new("Joining the shards", episodes, "episodes");
+        self.write_hdf5(main, |file| {
+            let shards = counts
+                .iter()
+                .enumerate()
+                .flat_map(|(index, shard)| std::iter::repeat_n(index, shard.episodes));
+            for (id, shard) in shards.enumerate() {
+                file.link_external(&shard_name(shard), &episode_name(id), &episode_name(id))?;
+                progress.advance(1)?;
+            }
+            Ok(())
+        })
     }
-}
 
-pub(super) fn shard_name(index: usize) -> String {
-    format!("{SHARD_PREFIX}{index:05}.hdf5")
-}
-
-fn name_of(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
-}
-
-fn is_ours(name: &str) -> bool {
-    [metadata::FILE, PLAN_FILE, MAIN_FILE].contains(&name)
-        || (name.starts_with(SHARD_PREFIX) && name.ends_with(".hdf5"))
-}
-
-fn first_difference(key: &str, stored: &Value, wanted: &Value) -> Option<String> {
-    match (stored.as_object(), wanted.as_object()) {
-        (Some(old), Some(new)) => {
-            new.keys().chain(old.keys()).find_map(|key| first_difference(key, &stored[key], &wanted[key]))
-        }
-        _ => (stored != wanted).then(|| format!("its `{key}` is {stored}, not {wanted}")),
+    fn write_json(&self, name: &str, value: &Value) -> Result<()> {
+        self.workspace.claim.write_whole(&self.workspace.path(name), |out| Ok(writeln!(out, "{value:#}")?))
     }
-}
 
-fn write_hdf5(path: &Path, write: impl FnOnce(&hdf5::File) -> Result<()>) -> Result<()> {
-    files::write_aside(path, Existing::Replace, |aside| {
-        let file = hdf5::File::with_options()
-            .with_fapl(|access| access.file_locking(false).libver_v18())
-            .with_fcpl(|creation| creation.obj_track_times(false))
-            .create(aside.path())?;
-        write(&file)?;
-        file.flush()?;
-        Ok(file.close()?)
-    })
+    fn write_hdf5(&self, path: &Path, write: impl FnOnce(&hdf5::File) -> Result<()>) -> Result<()> {
+        let claim = &self.workspace.claim;
+        claim.check()?;
+        // An error that is not HDF5's is no failure to write, and must not be told as one.
+        let mut interruption = None;
+        let written = files::write_aside(path, Existing::Replace, |aside| {
+            let file = hdf5::File::with_options()
+                .with_fapl(|access| access.file_locking(false).libver_v18())
+                .with_fcpl(|creation| creation.obj_track_times(false))
+                .create(hdf5_file::utf8_path(aside.path(), aside.as_file()))?;
+            match write(&file) {
+                Err(error) if !error.is::<hdf5::Error>() => {
+                    interruption = Some(error);
+                    return Err(anyhow!("interrupted"));
+                }
+                written => written?,
+            }
+            file.flush()?;
+            file.close()?;
+            claim.check()
+        });
+        claim.explain(interruption.map_or(written, Err))
+    }
 }

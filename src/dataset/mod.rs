@@ -1,37 +1,54 @@
-//! Episodes in HDF5: Minari's format out, and Minari's, feedback-DT's or sparse-compgen's in.
+//! Episodes in files: Minari's format out, and Minari's, feedback-DT's or sparse-compgen's in.
 //! `docs/datasets.md` has the layout.
 
 mod browse;
 mod column;
 pub(crate) mod compgen;
+mod describe;
 pub(crate) mod digest;
+mod hdf5_file;
 mod maker;
-mod metadata;
 mod minari;
+mod minigrid;
+mod plan;
 mod shards;
+mod simulate;
+mod summary;
+mod workspace;
 mod writer;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use serde_json::{Value, json};
 
 pub(crate) use self::column::{Column, Values};
 pub(crate) use self::maker::{Maker, Trace};
 use self::minari::Minari;
+pub(crate) use self::plan::Plan;
 use self::shards::Shards;
-use crate::worlds::{self, Setup};
+use self::simulate::Simulator;
+pub(crate) use self::workspace::Part;
+use crate::console;
 
-/// One episode as a file holds it. Observations and feedback have a row more than actions and rewards.
+/// Those of the formats that we read, and of some that we can at least name.
+const EXTENSIONS: [&str; 8] = ["hdf5", "h5", "arrow", "parquet", "pt", "pth", "pkl", "pickle"];
+
+/// One episode as a file holds it. Observations and feedback have a row more than the rest.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Stored {
     pub seed: Option<u64>,
+    /// The names of the options that `reset` was given beside the seed.
+    pub reset_options: Vec<String>,
     pub observations: Vec<Column>,
+    /// False where the format loses it, and the last row repeats the one before.
+    pub has_final_observation: bool,
     pub actions: Column,
     pub rewards: Vec<f64>,
     pub feedback: Option<Vec<String>>,
-    pub terminated: bool,
-    pub truncated: bool,
+    pub terminations: Vec<bool>,
+    pub truncations: Vec<bool>,
+    /// Where the file itself tells.
+    pub success: Option<bool>,
 }
 
 impl Stored {
@@ -39,8 +56,8 @@ impl Stored {
         self.observations.iter().find(|column| column.name == name)
     }
 
-    pub fn is_success(&self) -> bool {
-        self.terminated && self.rewards.last().is_some_and(|reward| *reward > 0.0)
+    pub fn is_terminated(&self) -> bool {
+        self.terminations.last() == Some(&true)
     }
 
     fn checked(self) -> Result<Self> {
@@ -59,9 +76,10 @@ impl Stored {
 struct Label {
     format: &'static str,
     environment: Option<String>,
-    parameters: Vec<(String, String)>,
     policy: Option<String>,
     steps: Option<u64>,
+    /// How an episode shows its success, where the environment's rules say so.
+    success_rule: Option<fn(&Stored) -> Option<bool>>,
 }
 
 trait Source: Send {
@@ -74,6 +92,9 @@ trait Source: Send {
     fn files(&self) -> Vec<PathBuf>;
 
     fn read(&self, episode: usize) -> Result<Stored>;
+
+    /// The very environment that played the episodes. The error says why we do not have it.
+    fn simulator(&self) -> Result<Simulator>;
 }
 
 /// An open dataset. Episodes are read one at a time.
@@ -86,32 +107,39 @@ pub(crate) struct Dataset {
 impl Dataset {
     /// Whether a path is meant as a dataset, and not as a recording.
     pub fn is_meant(path: &Path) -> bool {
-        path.is_dir() || path.extension().is_some_and(|extension| extension == "hdf5" || extension == "h5")
+        path.is_dir() || has_dataset_extension(path) || path.ends_with(minari::METADATA_FILE)
     }
 
     /// Whether the making of a dataset of ours has come to its end.
     pub fn is_finished(folder: &Path) -> bool {
-        folder.join("data").join(metadata::FILE).exists()
+        folder.join("data").join(minari::METADATA_FILE).exists()
     }
 
-    /// Opens Minari's folder, its `data/` or its main file; or feedback-DT's folder, or one of its shards.
+    /// Opens Minari's folder, its `data/` or its main file; feedback-DT's folder, or one of its shards; or
+    /// sparse-compgen's file.
     pub fn open(path: &Path) -> Result<Self> {
         path.metadata().with_context(|| format!("cannot read {}", path.display()))?;
-        let beside = path.parent().filter(|_| path.ends_with(minari::MAIN_FILE)).unwrap_or(path);
-        let folders = [path.join("data"), beside.into()];
+        let is_in_data = path.ends_with(minari::MAIN_FILE) || path.ends_with(minari::METADATA_FILE);
+        let beside = if is_in_data { path.with_file_name(".") } else { path.into() };
+        let folders = [path.join("data"), beside.components().collect()];
         let holding = |name: &str| folders.iter().find(|folder| folder.join(name).exists());
-        let (label, source): (_, Box<dyn Source>) = if let Some(data) = holding(metadata::FILE) {
-            Minari::open(data).map(|(label, minari)| (label, Box::new(minari) as _))?
-        } else if compgen::Portable::is_meant(path) {
-            (compgen::Portable::label(), Box::new(compgen::Portable::open(path)?))
-        } else if holding(maker::PLAN_FILE).is_some() {
+        if let Some(data) = holding(minari::METADATA_FILE) {
+            Ok(Self::of(path, Minari::open(data)?))
+        } else if holding(plan::FILE).is_some() {
             bail!("{} is unfinished; run the command that made it again", path.display())
         } else if let Some(data) = holding(minari::MAIN_FILE) {
-            bail!("{} is missing", data.join(metadata::FILE).display())
+            Ok(Self::of(path, Minari::open_old(&data.join(minari::MAIN_FILE))?))
+        } else if has_attribute(path, "total_episodes") {
+            Ok(Self::of(path, Minari::open_old(path)?))
+        } else if has_attribute(path, "words") {
+            Ok(Self::of(path, (compgen::Portable::label(), compgen::Portable::open(path)?)))
         } else {
-            Shards::open(path).map(|(label, shards)| (label, Box::new(shards) as _))?
-        };
-        Ok(Self { path: path.into(), label, source })
+            Ok(Self::of(path, Shards::open(path)?))
+        }
+    }
+
+    fn of(path: &Path, (label, source): (Label, impl Source + 'static)) -> Self {
+        Self { path: path.into(), label, source: Box::new(source) }
     }
 
     pub fn episodes(&self) -> usize {
@@ -133,61 +161,55 @@ impl Dataset {
         format!("{}, episode {episode}", self.source.file(episode).display())
     }
 
-    /// The environment that it names, if gridlab has it.
-    fn setup(&self) -> Option<Setup> {
-        let id = self.label.environment.as_ref()?;
-        worlds::find(id).ok().filter(|entry| entry.id() == id)?.setup(&self.label.parameters).ok()
+    /// Success as far as it is known without simulating.
+    fn stored_success(&self, stored: &Stored) -> Option<bool> {
+        stored.success.or_else(|| (self.label.success_rule?)(stored))
     }
 
-    /// Reads every episode, and so checks them all.
-    pub fn summary(&self) -> Result<Value> {
-        let (mut steps, mut total_reward, mut successes, mut truncated) = (0, 0.0, 0, 0);
-        let (mut shortest, mut longest, mut shapes, mut has_feedback) = (None, 0, json!({}), false);
-        for index in 0..self.episodes() {
-            let episode = self.episode(index)?;
-            let length = episode.rewards.len();
-            steps += length as u64;
-            total_reward += episode.rewards.iter().sum::<f64>();
-            successes += u64::from(episode.is_success());
-            truncated += u64::from(!episode.terminated);
-            (shortest, longest) = (Some(length.min(shortest.unwrap_or(length))), longest.max(length));
-            if index == 0 {
-                shapes =
-                    episode.observations.iter().map(|column| (&column.name, json!(column.shape))).collect();
-                has_feedback = episode.feedback.is_some();
-            }
-        }
-        if let Some(claimed) = self.label.steps.filter(|claimed| *claimed != steps) {
-            bail!(
+    /// Compares the steps of all episodes with the metadata's count.
+    fn expect_steps(&self, steps: u64) -> Result<()> {
+        match self.label.steps {
+            Some(claimed) if claimed != steps => bail!(
                 "{}: its metadata counts {claimed} steps, and its episodes have {steps}",
                 self.path.display()
-            );
+            ),
+            _ => Ok(()),
         }
-        let mean = |total: f64| total / self.episodes().max(1) as f64;
-        Ok(json!({
-            "format": self.label.format,
-            "environment": self.label.environment,
-            "policy": self.label.policy,
-            "episodes": self.episodes(),
-            "steps": steps,
-            "total_reward": total_reward,
-            "mean_return": mean(total_reward),
-            "success": mean(successes as f64),
-            "truncated": truncated,
-            "mean_length": mean(steps as f64),
-            "min_length": shortest.unwrap_or(0),
-            "max_length": longest,
-            "observations": shapes,
-            "feedback": has_feedback,
-        }))
     }
 }
 
-/// File locks fail on network file systems, and nothing here needs them.
-fn open_hdf5(path: &Path) -> Result<hdf5::File> {
-    path.metadata().with_context(|| format!("cannot read {}", path.display()))?;
-    let file = hdf5::File::with_options()
-        .with_fapl(|access| access.file_locking(false).elink_file_cache_size(1))
-        .open(path);
-    file.with_context(|| format!("{} is damaged, or is not an HDF5 file", path.display()))
+fn has_dataset_extension(path: &Path) -> bool {
+    path.extension().is_some_and(|given| EXTENSIONS.iter().any(|known| given.eq_ignore_ascii_case(known)))
+}
+
+fn has_attribute(path: &Path, name: &str) -> bool {
+    path.is_file() && hdf5_file::open(path).is_ok_and(|file| file.attr(name).is_ok())
+}
+
+fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// What a folder holds, in order. Nothing if it cannot be read.
+fn entries_of(folder: &Path) -> Vec<PathBuf> {
+    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    let mut paths: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
+    paths.sort();
+    paths
+}
+
+/// Names what lies in a dataset's folder and is not read. Hidden files are the system's, or a writer's.
+fn warn_of_left_out(folder: &Path, is_left_out: impl Fn(&Path) -> bool) {
+    const MAX_NAMED: usize = 5;
+    let left_out = entries_of(folder).into_iter().filter(|path| is_left_out(path));
+    let names: Vec<String> =
+        left_out.map(|path| name_of(&path)).filter(|name| !name.starts_with('.')).collect();
+    if names.is_empty() {
+        return;
+    }
+    let mut list = names[..names.len().min(MAX_NAMED)].join(", ");
+    if names.len() > MAX_NAMED {
+        list += &format!(" and {} more", names.len() - MAX_NAMED);
+    }
+    console::warn(format!("{}: left out as no part of the dataset: {list}", folder.display()));
 }

@@ -9,11 +9,19 @@ use hdf5::{Group, H5Type};
 use serde_json::Value;
 
 use super::Trace;
-use crate::env::{Actions, Episode, Layout, Obs, ObsBuffer, ObsField, ObsKind, Outcome, Spec};
+use super::column::MAX_BYTES;
+use crate::env::{Actions, Episode, Layout, ObsBuffer, ObsField, ObsKind, Outcome, Spec};
+use crate::error::usage;
 use crate::worlds::Setup;
+use crate::{console, memory, signals};
 
 /// Smaller arrays go into their own header, which is quickest. Larger ones are compressed.
 const MAX_COMPACT_BYTES: usize = 48 << 10;
+/// HDF5 holds a chunk in memory several times over.
+const MAX_CHUNK_BYTES: usize = 16 << 20;
+const CHUNK_ROWS: usize = 64;
+/// An episode that is not over after so many steps was cut off, and not given up.
+const ENDLESS_STEPS: usize = 100_000;
 
 /// An episode with a row for its reset and for each step.
 pub(super) struct Transcript {
@@ -35,11 +43,37 @@ pub(super) fn stored_reward(setup: &Setup, episode: &Episode) -> f64 {
         .unwrap_or(episode.last().reward)
 }
 
+/// Fails if an episode could not be read again, or does not fit in memory.
+fn check_size(spec: &Spec, seed: u64, steps: usize) -> Result<()> {
+    /// For a step's outcome and infos.
+    const STEP_BYTES: usize = 512;
+    let rows = (steps + 1) * spec.agents;
+    let what = format!("the episode of seed {seed}, with its {steps} steps,");
+    let advice = "lower `max_steps`, or make the observations smaller";
+    for field in spec.observations.fields() {
+        // Floats are read in double precision.
+        let item_bytes = if matches!(field.kind, ObsKind::Floats { .. }) { size_of::<f64>() } else { 1 };
+        let bytes = rows.saturating_mul(field.range.len() * item_bytes);
+        if bytes > MAX_BYTES {
+            return Err(usage!(
+                "{what} would take {} MiB in `{}`, and the limit for one array is {}; {advice}",
+                bytes >> 20,
+                field.name,
+                MAX_BYTES >> 20
+            ));
+        }
+    }
+    let row_bytes = spec.observations.byte_len() + size_of::<f32>() * spec.observations.float_len();
+    // Each field is copied out of the rows to be written.
+    memory::is_available(&what, rows * (2 * row_bytes + STEP_BYTES), advice)
+}
+
 impl Transcript {
     pub(super) fn of(setup: &Setup, trace: &Trace) -> Result<Self> {
         let mut episode = Episode::start(setup.env.clone(), trace.seed)?;
         let spec = setup.env.spec();
         let steps = trace.actions.chunks(spec.codes_per_step());
+        check_size(spec, trace.seed, steps.len())?;
         let mut transcript = Self {
             seed: trace.seed,
             actions: trace.actions.clone(),
@@ -53,6 +87,12 @@ impl Transcript {
             let outcome = episode.play(codes)?;
             transcript.outcomes.push(Outcome { reward: stored_reward(setup, &episode), ..outcome });
             transcript.note(step + 1, &episode);
+            signals::check()?;
+        }
+        if !episode.is_over() && episode.steps() == ENDLESS_STEPS {
+            console::warn(format!(
+                "episodes that do not end are cut off after {ENDLESS_STEPS} steps, as truncated"
+            ));
         }
         // Minari marks an abandoned episode as truncated.
         transcript.outcomes.last_mut().into_iter().for_each(|last| last.truncated |= !last.terminated);
@@ -77,6 +117,10 @@ impl Transcript {
             column.resize(row, Value::Null);
             column.push(value);
         }
+    }
+
+    pub(super) fn steps(&self) -> usize {
+        self.outcomes.len()
     }
 
     pub(super) fn is_terminated(&self) -> bool {
@@ -127,20 +171,22 @@ impl Transcript {
     }
 
     fn write_field(&self, group: &Group, name: &str, field: &ObsField) -> Result<()> {
-        let (rows, shape) = (self.observations.iter(), &with_agents(self.agents, &field.shape)[..]);
-        let bytes = |row: Obs<'_>| row.bytes_of(field).to_vec();
+        let rows = self.observations.iter();
+        let shape = &with_agents(self.agents, &field.shape);
         match field.kind {
             ObsKind::Text => write_text(group, name, rows.map(|row| row.text_of(field).to_owned())),
-            ObsKind::Floats { .. } => write_rows(
+            ObsKind::Floats { .. } => {
+                write_rows(group, name, shape, &Vec::from_iter(rows.map(|row| row.floats_of(field))).concat())
+            }
+            ObsKind::Symbols { .. } if field.shape.is_empty() => write_rows(
                 group,
                 name,
                 shape,
-                &Vec::from_iter(rows.flat_map(|row| row.floats_of(field)).copied()),
+                &Vec::from_iter(rows.map(|row| i64::from(row.bytes_of(field)[0]))),
             ),
-            ObsKind::Symbols { .. } if field.shape.is_empty() => {
-                write_rows(group, name, shape, &Vec::from_iter(rows.flat_map(bytes).map(i64::from)))
+            _ => {
+                write_rows(group, name, shape, &Vec::from_iter(rows.map(|row| row.bytes_of(field))).concat())
             }
-            _ => write_rows(group, name, shape, &Vec::from_iter(rows.map(bytes)).concat()),
         }
     }
 
@@ -201,7 +247,8 @@ fn write_rows<T: H5Type>(group: &Group, name: &str, row_shape: &[usize], values:
     } else if row_shape.is_empty() {
         array
     } else {
-        array.chunk([&[shape[0].min(64)], row_shape].concat()).deflate(1)
+        let fitting = (MAX_CHUNK_BYTES / (size_of_val(values) / shape[0])).clamp(1, CHUNK_ROWS);
+        array.chunk([&[shape[0].min(fitting)], row_shape].concat()).deflate(1)
     };
     Ok(array.create(name)?.write_raw(values)?)
 }

@@ -22,7 +22,7 @@ impl fmt::Display for Move {
     }
 }
 
-const STATUSES: [&str; 4] = ["running", "success", "failure", "truncated"];
+const STATUSES: [&str; 5] = ["running", "success", "failure", "truncated", "unknown"];
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Note {
@@ -32,7 +32,7 @@ pub(crate) struct Note {
     pub(crate) led_by: Move,
     pub(crate) reward: f64,
     pub(crate) total_reward: f64,
-    /// `running`, `success`, `failure` or `truncated`.
+    /// `running`, `success`, `failure`, `truncated`, or `unknown` where a dataset does not tell.
     pub(crate) status: &'static str,
 }
 

@@ -1,10 +1,12 @@
 //! The real binary, driven from outside: through pipes, a pseudo-terminal, sshd, Slurm and mpirun.
 
 mod commands;
+mod dataset_writers;
 mod datasets;
 mod encoders;
 mod families;
 mod faults;
+mod foreign_datasets;
 mod formats;
 mod inputs;
 mod pty;

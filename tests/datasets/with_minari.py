@@ -11,15 +11,26 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from pathlib import Path
+from typing import Any
 
 import gymnasium
 import minari
+import minari_fixtures
+import minigrid_registry
 import numpy
 from minari.data_collector import EpisodeBuffer
+from minigrid import wrappers
 
 
 def gridlab(*arguments: str) -> str:
     return subprocess.check_output([sys.argv[1], *arguments], text=True)
+
+
+def failure(*arguments: str) -> str:
+    done = subprocess.run([sys.argv[1], *arguments], text=True, capture_output=True, check=False)
+    assert done.returncode == 1, done
+    return done.stderr
 
 
 def minari_opens_ours(root: str, number: int, command: str) -> None:
@@ -77,6 +88,53 @@ def we_open_minaris(root: str) -> None:
     assert len(gridlab("replay", f"{root}/theirs-v0", "--json").splitlines()) == 8
 
 
+def collect(root: str, name: str, env: gymnasium.Env, **options: Any) -> str:
+    """Three episodes of random actions, with the mission as text, since Minari cannot store its space."""
+    space = env.observation_space
+    if isinstance(space, gymnasium.spaces.Dict):
+        space = gymnasium.spaces.Dict({**space.spaces, "mission": gymnasium.spaces.Text(999)})
+    env.action_space.seed(0)
+    episodes = {seed: [int(env.action_space.sample()) for _ in range(40)] for seed in [1, 2, 2**63 + 5]}
+    with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+        minari_fixtures.collect(name, env, episodes, observation_space=space, **options)
+    return f"{root}/{name}"
+
+
+def levels_are_simulated_with_their_own_arguments(root: str) -> None:
+    make = gymnasium.make
+    simulated = [
+        make("MiniGrid-DoorKey-5x5-v0", size=6, max_steps=30, agent_view_size=5),
+        make("MiniGrid-Dynamic-Obstacles-5x5-v0", max_episode_steps=7, render_mode="rgb_array"),
+        make("MiniGrid-ObstructedMaze-2Dlh-v0"),
+        wrappers.ImgObsWrapper(make("BabyAI-GoToLocal-v0", num_dists=2)),
+        wrappers.FullyObsWrapper(make("MiniGrid-LavaGapS5-v0")),
+        wrappers.OneHotPartialObsWrapper(make("MiniGrid-Fetch-5x5-N2-v0")),
+        wrappers.RGBImgObsWrapper(make("MiniGrid-KeyCorridorS3R3-v0"), tile_size=5),
+        wrappers.RGBImgPartialObsWrapper(make("BabyAI-PickupLoc-v0")),
+        gymnasium.wrappers.RecordEpisodeStatistics(make("MiniGrid-FourRooms-v0")),
+    ]
+    for number, env in enumerate(simulated):
+        for data_format in ["hdf5", "arrow"]:
+            gridlab("verify", collect(root, f"{data_format}{number}-v0", env, data_format=data_format))
+    refused = {
+        "size=7": make("MiniGrid-DoorKey-5x5-v0", size=7),
+        "agent_start_dir=1": make("MiniGrid-Empty-5x5-v0", agent_start_dir=1),
+        "`ReseedWrapper`": wrappers.ReseedWrapper(make("MiniGrid-DoorKey-5x5-v0")),
+        "does not have Taxi": make("Taxi-v4"),
+    }
+    for number, (reason, env) in enumerate(refused.items()):
+        assert reason in failure("verify", collect(root, f"refused{number}-v0", env))
+
+
+def parquet_converts_as_the_error_says(root: str) -> None:
+    with warnings.catch_warnings(action="ignore"):
+        for data_format in ["parquet", "hdf5"]:
+            minari_fixtures.every_space(f"{data_format}-v0", data_format)
+    command = failure("dataset", "info", f"{root}/parquet-v0").split("python -c ")[1]
+    subprocess.run(f"'{sys.executable}' -c {command}", shell=True, check=True, cwd=root)
+    assert gridlab("replay", f"{root}/converted-v0") == gridlab("replay", f"{root}/hdf5-v0")
+
+
 with tempfile.TemporaryDirectory() as root:
     os.environ["MINARI_DATASETS_PATH"] = root
     commands = [
@@ -90,4 +148,8 @@ with tempfile.TemporaryDirectory() as root:
     for number, command in enumerate(commands):
         minari_opens_ours(root, number, command)
     we_open_minaris(root)
-    print(f"Minari and gridlab agree on {len(commands) + 1} datasets")
+    levels_are_simulated_with_their_own_arguments(root)
+    parquet_converts_as_the_error_says(root)
+    registry = Path(__file__).resolve().parents[2] / "src/dataset/minigrid.json"
+    assert registry.read_text() == minigrid_registry.registry_text()
+    print(f"Minari and gridlab agree on {len(list(Path(root).rglob('data')))} datasets")

@@ -9,7 +9,7 @@ use serde::Deserialize;
 
 use self::advantage::{Ending, Transition, estimate_advantages, explained_variance};
 pub(crate) use self::experience::Apprenticeship;
-pub(super) use self::experience::learn_and_tell;
+pub(super) use self::experience::Experience;
 use self::loss::{Diagnostics, clipped_loss};
 use super::learner::Learner;
 use super::limits::{needed_to_learn, not_negative, within};

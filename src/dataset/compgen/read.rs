@@ -10,11 +10,23 @@ use ndarray::IxDyn;
 
 use super::write::{FORMAT_VERSION, whole_rows};
 use super::{BLOCK, Demonstration, GROUPS};
-use crate::dataset::{Column, Label, Source, Stored, Values, open_hdf5};
+use crate::dataset::column::check_size;
+use crate::dataset::hdf5_file::{self, read_failure};
+use crate::dataset::simulate::Simulator;
+use crate::dataset::{Column, Label, Source, Stored, Values};
 use crate::worlds::compgen::{CELLS, Goal, SIDE, Scene};
 
 const MAX_ROWS: usize = 10_000_000;
 const MAX_STEPS: usize = 256;
+/// The action that ends an episode, if the agent faces a target.
+const DONE: u8 = 6;
+
+/// An episode, with its rewards if the file has them.
+#[derive(Clone)]
+struct Row {
+    demonstration: Demonstration,
+    rewards: Option<Vec<f64>>,
+}
 
 /// An open file. Its episodes count through `train` and then through `valid`.
 pub(crate) struct Portable {
@@ -25,16 +37,12 @@ pub(crate) struct Portable {
     /// How many of them are in `train`.
     pub training: usize,
     /// The episodes read last, by the first one's number.
-    block: RefCell<(usize, Vec<Result<Demonstration, String>>)>,
+    block: RefCell<(usize, Vec<Result<Row, String>>)>,
 }
 
 impl Portable {
-    pub(in crate::dataset) fn is_meant(path: &Path) -> bool {
-        path.is_file() && open_hdf5(path).is_ok_and(|file| file.attr("words").is_ok())
-    }
-
     pub fn open(path: &Path) -> Result<Self> {
-        let file = open_hdf5(path)?;
+        let file = hdf5_file::open(path)?;
         let open = || -> Result<Self> {
             if let Ok(version) = file.attr("gridlab_version") {
                 let version: i64 = version.read_scalar()?;
@@ -61,6 +69,10 @@ impl Portable {
 
     /// Reading in rising order is quickest.
     pub fn demonstration(&self, episode: usize) -> Result<Demonstration> {
+        Ok(self.row(episode)?.demonstration)
+    }
+
+    fn row(&self, episode: usize) -> Result<Row> {
         let mut block = self.block.borrow_mut();
         if !(block.0..block.0 + block.1.len()).contains(&episode) {
             let (group, offset, end) = match episode < self.training {
@@ -88,6 +100,7 @@ fn read_goals(group: &Group, words: &[&str]) -> Result<Vec<Goal>> {
             format!("row {row} of {} has the unknown mission `{}`", group.name(), said.join(" "))
         })
     };
+    check_size(&[rows, 5], size_of::<i32>())?;
     read_rows(group, "missions", 0..rows, &[5])?.chunks_exact(5).enumerate().map(goal).collect()
 }
 
@@ -103,23 +116,25 @@ fn read_rows<T: H5Type>(group: &Group, name: &str, rows: Range<usize>, row: &[us
     if shape[0] < rows.end || shape[1..] != *row {
         bail!("{place} has shape {shape:?}, and needs at least {} rows of shape {row:?}", rows.end);
     }
-    let values = group.dataset(name)?.read_slice::<T, _, IxDyn>(whole_rows(rows, row.len()));
+    let array = group.dataset(name)?;
+    let values = array.read_slice::<T, _, IxDyn>(whole_rows(rows, row.len()));
+    let values = values.map_err(|error| read_failure(&array, error));
     Ok(values.with_context(|| format!("cannot read {place}"))?.into_raw_vec_and_offset().0)
 }
 
-fn read_block(
-    group: &Group,
-    rows: Range<usize>,
-    goals: &[Goal],
-) -> Result<Vec<Result<Demonstration, String>>> {
+fn read_block(group: &Group, rows: Range<usize>, goals: &[Goal]) -> Result<Vec<Result<Row, String>>> {
     let longest = shape_of(group, "action_trajectories")?.get(1).copied().unwrap_or(0);
     ensure!((1..=MAX_STEPS).contains(&longest), "its episodes have {longest} steps, not 1 to {MAX_STEPS}");
     let lengths: Vec<i32> = read_rows(group, "trajectory_lengths", rows.clone(), &[])?;
     let actions: Vec<i32> = read_rows(group, "action_trajectories", rows.clone(), &[longest])?;
     let headings: Vec<i32> = read_rows(group, "direction_trajectories", rows.clone(), &[longest])?;
+    let has_rewards =
+        group.dataset("rewards").is_ok_and(|rewards| rewards.shape().get(1..) == Some(&[longest]));
+    let rewards: Option<Vec<f64>> =
+        has_rewards.then(|| read_rows(group, "rewards", rows.clone(), &[longest])).transpose()?;
     let images: Vec<i16> = read_rows(group, "image_trajectories", rows, &[longest, SIDE, SIDE, 3])?;
     let byte = |number: i32| u8::try_from(number).unwrap_or(u8::MAX);
-    let episode = |row: usize| -> Result<Demonstration> {
+    let episode = |row: usize| -> Result<Row> {
         let length = lengths[row];
         ensure!((1..=longest as i32).contains(&length), "its length is {length}, not 1 to {longest}");
         let steps = row * longest..row * longest + length as usize;
@@ -136,7 +151,9 @@ fn read_block(
         };
         let scenes = steps.clone().map(scene).collect::<Result<Vec<_>>>()?;
         ensure!(scenes[0].targets() != 0, "its room holds nothing that its mission names");
-        Ok(Demonstration { scenes, actions: actions[steps].iter().map(|action| byte(*action)).collect() })
+        let actions = actions[steps.clone()].iter().map(|action| byte(*action)).collect();
+        let rewards = rewards.as_ref().map(|rewards| rewards[steps].into());
+        Ok(Row { demonstration: Demonstration { scenes, actions }, rewards })
     };
     Ok((0..goals.len()).map(|row| episode(row).map_err(|error| error.to_string())).collect())
 }
@@ -156,27 +173,31 @@ impl Source for Portable {
 
     /// The last action changes nothing, so the last scene stands for the one after it too.
     fn read(&self, episode: usize) -> Result<Stored> {
-        let Demonstration { scenes, actions } = self.demonstration(episode)?;
-        let (steps, shown) = (actions.len(), || scenes.iter().chain(scenes.last()));
-        let column = |name: &str, rows, shape: &[usize], values| Column {
-            name: name.into(),
-            rows,
-            shape: shape.into(),
-            values,
-        };
-        let images = Values::Bytes(shown().flat_map(Scene::minigrid_symbols).collect());
-        let missions = Values::Text(vec![scenes[0].goal.words().join(" "); steps + 1]);
+        let Row { demonstration: Demonstration { scenes, actions }, rewards } = self.row(episode)?;
+        let steps = actions.len();
+        let last = &scenes[steps - 1];
+        let is_success = actions[steps - 1] == DONE && last.targets() >> last.faced() & 1 == 1;
+        let at_the_end = |flag: bool| Vec::from_iter((1..=steps).map(|step| flag && step == steps));
+        let images = Values::Bytes(scenes.iter().chain([last]).flat_map(Scene::minigrid_symbols).collect());
+        let missions = Values::Text(vec![last.goal.words().join(" "); steps + 1]);
         Ok(Stored {
             seed: None,
+            reset_options: Vec::new(),
             observations: vec![
-                column("image", steps + 1, &[SIDE, SIDE, 3], images),
-                column("mission", steps + 1, &[], missions),
+                Column::new("image", steps + 1, &[SIDE, SIDE, 3], images),
+                Column::new("mission", steps + 1, &[], missions),
             ],
-            actions: column("actions", steps, &[], Values::Bytes(actions)),
-            rewards: (1..=steps).map(|step| f64::from(step == steps)).collect(),
+            has_final_observation: is_success,
+            actions: Column::new("actions", steps, &[], Values::Bytes(actions)),
+            rewards: rewards.unwrap_or_else(|| at_the_end(is_success).into_iter().map(f64::from).collect()),
             feedback: None,
-            terminated: true,
-            truncated: false,
+            terminations: at_the_end(is_success),
+            truncations: at_the_end(!is_success),
+            success: Some(is_success),
         })
+    }
+
+    fn simulator(&self) -> Result<Simulator> {
+        bail!("sparse-compgen's layout does not say which environment made it")
     }
 }

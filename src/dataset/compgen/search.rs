@@ -1,10 +1,12 @@
 //! Walking through seeds until every goal has its share of long episodes.
 
 use std::ops::Range;
+use std::thread::Builder;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 
 use crate::env::{Actions, Env, Outcome};
+use crate::memory;
 use crate::threads::joined;
 use crate::worlds::compgen::{GoToFull, Goal, action_towards};
 
@@ -14,6 +16,10 @@ pub(crate) const MAX_PER_GOAL: u64 = 100_000;
 /// Longer episodes are too rare to find for every goal.
 pub(crate) const MAX_MIN_LENGTH: u64 = 14;
 const ROUND: u64 = 1 << 14;
+/// More would each have too little of a round to do.
+const MAX_THREADS: usize = 64;
+/// With its actions, and the pointers to it while it is written.
+const SOLUTION_BYTES: usize = 80;
 /// How many rounds in a row may bring nothing.
 const PATIENCE: u32 = 1000;
 
@@ -38,20 +44,26 @@ impl Search {
     /// The solutions in the order of their seeds, the same on any number of threads. `progress` is told
     /// how many there are, and may fail in order to stop.
     pub fn run(&self, threads: usize, progress: &mut dyn FnMut(u64) -> Result<()>) -> Result<Vec<Solution>> {
-        let (mut found, mut counts, mut barren) = (Vec::new(), [0; Goal::COUNT], 0);
+        let total = self.per_goal * self.goals;
+        memory::is_available("the demonstrations", total * SOLUTION_BYTES, "ask for fewer of each goal")?;
+        let threads = threads.min(MAX_THREADS);
+        let mut found = Vec::with_capacity(total);
+        let mut counts = [0; Goal::COUNT];
+        let mut barren = 0;
         let has_room = |counts: &[usize; Goal::COUNT], goal: Goal| match counts[goal.index()] {
             0 => counts.iter().filter(|count| **count > 0).count() < self.goals,
             count => count < self.per_goal,
         };
         let mut start = 0;
-        while found.len() < self.per_goal * self.goals {
+        while found.len() < total {
             let wanted: Vec<bool> = Goal::all().map(|goal| has_room(&counts, goal)).collect();
             let part = |thread: usize| start + ROUND * thread as u64 / threads as u64;
             let parts = std::thread::scope(|scope| {
                 let wanted = &wanted;
                 let offsets = (0..threads).map(|thread| part(thread)..part(thread + 1));
-                let workers: Vec<_> =
-                    offsets.map(|offsets| scope.spawn(move || self.solve(offsets, wanted))).collect();
+                let start = |offsets| Builder::new().spawn_scoped(scope, move || self.solve(offsets, wanted));
+                let workers =
+                    offsets.map(start).collect::<Result<Vec<_>, _>>().context("cannot start a thread")?;
                 workers.into_iter().map(joined).collect::<Result<Vec<_>>>()
             })?;
             barren += 1;

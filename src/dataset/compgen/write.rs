@@ -8,6 +8,7 @@ use hdf5::{Group, H5Type, Hyperslab, SliceOrIndex};
 use ndarray::ArrayView;
 
 use super::{BLOCK, Demonstration, GROUPS, Solution};
+use crate::dataset::hdf5_file::utf8_path;
 use crate::dataset::writer::{create_group, write_attribute};
 use crate::files::{self, Existing};
 use crate::worlds::compgen::{CELLS, GoToFull, SIDE, WORDS};
@@ -22,8 +23,9 @@ pub(crate) fn write(
     progress: &mut dyn FnMut(u64) -> Result<()>,
 ) -> Result<()> {
     files::write_aside(path, existing, |aside| {
-        let file =
-            hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).create(aside.path())?;
+        let file = hdf5::File::with_options()
+            .with_fapl(|access| access.file_locking(false))
+            .create(utf8_path(aside.path(), aside.as_file()))?;
         write_attribute(&file, "words", WORDS.join(" ").parse::<VarLenUnicode>()?)?;
         write_attribute(&file, "gridlab_version", FORMAT_VERSION)?;
         let longest = solutions.iter().map(|solution| solution.actions.len()).max().unwrap_or(1);
