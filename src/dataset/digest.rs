@@ -31,3 +31,24 @@ pub(super) fn of_files(files: &[PathBuf]) -> Result<String> {
 pub(crate) fn of_file(path: &Path) -> Result<String> {
     of_files(&[path.into()])
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::dataset::compgen::{self, Search};
+    use crate::files::Existing;
+
+    #[test]
+    fn demonstrations_hold_no_time_that_would_change_their_digest() {
+        let folder = tempfile::tempdir().unwrap();
+        let digest_of = |first_seed: u64| {
+            let path = folder.path().join("shown.h5");
+            let search = Search { first_seed, per_goal: 1, min_length: 2, goals: 2 };
+            let solutions = search.run(1, &mut |_| Ok(())).unwrap();
+            compgen::write(&path, Existing::Replace, &solutions, &mut |_| Ok(())).unwrap();
+            assert_eq!(hdf5::File::open(&path).unwrap().loc_info().unwrap().ctime, 0);
+            super::of_file(&path).unwrap()
+        };
+        assert_eq!(digest_of(0), digest_of(0));
+        assert_ne!(digest_of(0), digest_of(1000));
+    }
+}

@@ -33,10 +33,13 @@ pub(super) fn full_key(runs: &[Run], typed: &str) -> Result<String> {
 /// does from a level or its size.
 pub(super) fn with_dependents<'a>(runs: &'a [Run], keys: &[&'a String]) -> Vec<&'a String> {
     let is_of_env = |key: &&String| key.starts_with("env.");
-    let parameters: BTreeSet<&String> = runs.iter().flat_map(|run| run.settings.keys()).filter(is_of_env).collect();
+    let parameters: BTreeSet<&String> =
+        runs.iter().flat_map(|run| run.settings.keys()).filter(is_of_env).collect();
     let mut all = keys.to_vec();
     for key in keys.iter().copied().filter(is_of_env) {
-        for parameter in parameters.iter().copied().filter(|other| *other != "env.id" && !keys.contains(other)) {
+        for parameter in
+            parameters.iter().copied().filter(|other| *other != "env.id" && !keys.contains(other))
+        {
             let pairs: BTreeSet<(&str, &str)> =
                 runs.iter().map(|run| (run.setting(Some(key)), run.setting(Some(parameter)))).collect();
             let causes: BTreeSet<&str> = pairs.iter().map(|(cause, _)| *cause).collect();
@@ -46,7 +49,9 @@ pub(super) fn with_dependents<'a>(runs: &'a [Run], keys: &[&'a String]) -> Vec<&
             }
             // A level's parameters are part of it. Other settings that change together may confound each other.
             if key != "env.id" {
-                console::warn(format!("{parameter} changes together with {key}, so it makes no groups of its own"));
+                console::warn(format!(
+                    "{parameter} changes together with {key}, so it makes no groups of its own"
+                ));
             }
             all.push(parameter);
         }

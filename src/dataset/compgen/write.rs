@@ -25,6 +25,7 @@ pub(crate) fn write(
     files::write_aside(path, existing, |aside| {
         let file = hdf5::File::with_options()
             .with_fapl(|access| access.file_locking(false))
+            .with_fcpl(|creation| creation.obj_track_times(false))
             .create(utf8_path(aside.path(), aside.as_file()))?;
         write_attribute(&file, "words", WORDS.join(" ").parse::<VarLenUnicode>()?)?;
         write_attribute(&file, "gridlab_version", FORMAT_VERSION)?;
