@@ -1,11 +1,13 @@
 //! Making a dataset shard by shard, so that a killed writer loses only the shard that it was at.
 
 use std::cell::Cell;
+use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail};
 use serde_json::Value;
+use tempfile::NamedTempFile;
 
 use super::minari::{self, DIGEST, MAIN_FILE, METADATA_FILE, episode_name, shard_name};
 use super::workspace::{Workspace, rename};
@@ -203,7 +205,7 @@ impl<'a> Maker<'a> {
         claim.check()?;
         // An error that is not HDF5's is no failure to write, and must not be told as one.
         let mut interruption = None;
-        let written = files::write_aside(path, Existing::Replace, |aside| {
+        let fill = |aside: &NamedTempFile| {
             let file = hdf5::File::with_options()
                 .with_fapl(|access| access.file_locking(false).libver_v18())
                 .with_fcpl(|creation| creation.obj_track_times(false))
@@ -218,7 +220,20 @@ impl<'a> Maker<'a> {
             file.flush()?;
             file.close()?;
             claim.check()
+        };
+        let written = files::write_aside(path, Existing::Replace, |aside| {
+            fill(aside).inspect_err(|_| remove_if_moved(aside))
         });
         claim.explain(interruption.map_or(written, Err))
+    }
+}
+
+/// A partial file goes along when its folder is renamed. Linux can tell where it is now.
+fn remove_if_moved(aside: &NamedTempFile) {
+    if let Ok(path) = std::fs::read_link(format!("/proc/self/fd/{}", aside.as_raw_fd()))
+        && !aside.path().exists()
+        && path.file_name() == aside.path().file_name()
+    {
+        let _ = std::fs::remove_file(path);
     }
 }

@@ -58,6 +58,7 @@ fn a_writer_that_loses_its_folder_stops_and_leaves_the_new_one_alone() {
         scratch.ok("verify data");
         scratch.shell("rm -r data");
     }
+    assert!(!cfg!(target_os = "linux") || !listing(&scratch, "moved/data").contains(".partial-"));
 }
 
 #[test]
@@ -87,6 +88,17 @@ fn the_old_dataset_stays_until_a_forced_one_is_whole() {
     assert_eq!(scratch.shell("diff -r before data"), "");
     scratch.ok("dataset make catcher --episodes 1 --out data --force");
     assert_eq!(listing(&scratch, "data/data"), "main_data.hdf5 metadata.json notes");
+    scratch.ok("verify data");
+}
+
+#[test]
+fn forcing_the_same_dataset_leaves_its_files_to_their_readers() {
+    let scratch = Scratch::new();
+    let make = "dataset make snake --episodes 4 --shard-episodes 2 --out data --force";
+    scratch.ok(make);
+    let before = scratch.shell("ls -Ai data/data | grep -v metadata.json");
+    scratch.ok(make);
+    assert_eq!(scratch.shell("ls -Ai data/data | grep -v metadata.json"), before);
     scratch.ok("verify data");
 }
 
