@@ -15,7 +15,7 @@ impl Dataset {
         let simulator = self.source.simulator().ok();
         let mut steps = 0;
         let mut total_reward = 0.0;
-        let mut successes = Some(0);
+        let mut successes = (self.episodes() > 0).then_some(0);
         let mut truncated = 0;
         let mut shortest = usize::MAX;
         let mut longest = 0;

@@ -198,6 +198,6 @@ impl Source for Portable {
     }
 
     fn simulator(&self) -> Result<Simulator> {
-        bail!("sparse-compgen's layout does not say which environment made it")
+        bail!("gridlab does not simulate sparse-compgen's demonstrations")
     }
 }
