@@ -96,7 +96,7 @@ impl<'a> Batch<'a> {
     fn at(file: &'a [u8], block: BlockRef<'_>) -> Result<Self> {
         let head_length = block.meta_data_length().into();
         let head = part_of(file, block.offset(), head_length)?;
-        let body = part_of(file, block.offset() + head_length, block.body_length())?;
+        let body = part_of(file, block.offset().saturating_add(head_length), block.body_length())?;
         let message = head.strip_prefix(&CONTINUATION).unwrap_or(head).get(4..).context(DAMAGED)?;
         let Some(MessageHeaderRef::RecordBatch(batch)) = MessageRef::read_as_root(message)?.header()? else {
             bail!(DAMAGED)
