@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 
@@ -27,13 +27,9 @@ pub(super) fn of_files(files: &[PathBuf]) -> Result<String> {
     Ok(format!("{checksum:08x}-{total}"))
 }
 
-/// [`super::Dataset::digest`] of a dataset that is one file, without opening it as one.
-pub(crate) fn of_file(path: &Path) -> Result<String> {
-    of_files(&[path.into()])
-}
-
 #[cfg(test)]
 mod tests {
+    use crate::dataset::Dataset;
     use crate::dataset::compgen::{self, Search};
     use crate::files::Existing;
 
@@ -46,7 +42,7 @@ mod tests {
             let solutions = search.run(1, &mut |_| Ok(())).unwrap();
             compgen::write(&path, Existing::Replace, &solutions, &mut |_| Ok(())).unwrap();
             assert_eq!(hdf5::File::open(&path).unwrap().loc_info().unwrap().ctime, 0);
-            super::of_file(&path).unwrap()
+            Dataset::open(&path).unwrap().digest().unwrap()
         };
         assert_eq!(digest_of(0), digest_of(0));
         assert_ne!(digest_of(0), digest_of(1000));

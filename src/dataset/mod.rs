@@ -5,7 +5,7 @@ mod browse;
 mod column;
 pub(crate) mod compgen;
 mod describe;
-pub(crate) mod digest;
+mod digest;
 mod hdf5_file;
 mod maker;
 mod minari;
