@@ -6,6 +6,7 @@ use anyhow::{Result, ensure};
 
 use super::{Actions, Env, ObsBuffer, Outcome, Spec};
 use crate::error::usage;
+use crate::memory;
 
 const MAX_COPIES: usize = 1 << 20;
 const MAX_OBSERVATION_BYTES: usize = 2 << 30;
@@ -34,12 +35,14 @@ impl Batch {
     /// whole would, so each thread can own one.
     pub fn part(env: &dyn Env, copies: usize, seed: u64, part: Range<usize>) -> Result<Self> {
         let spec = env.spec().clone();
-        let copy_bytes = (spec.observations.byte_len() + 4 * spec.observations.float_len()) * spec.agents;
-        let most = MAX_COPIES.min(MAX_OBSERVATION_BYTES / copy_bytes.max(1));
+        let most = MAX_COPIES.min(MAX_OBSERVATION_BYTES / observation_bytes(&spec).max(1));
         if !(1..=most).contains(&copies) {
             return Err(usage!("a batch of this environment holds 1 to {most} copies, not {copies}"));
         }
         ensure!(part.end <= copies, "copies {part:?} are not among {copies}");
+        let what = format!("{} copies of the environment", part.len());
+        let advice = "use fewer copies, or a smaller map or observation";
+        memory::is_available(&what, part.len() * Self::bytes_per_copy(env), advice)?;
         let rows = part.len() * spec.agents;
         let mut batch = Self {
             envs: part.clone().map(|_| env.duplicate()).collect(),
@@ -54,6 +57,13 @@ impl Batch {
             batch.retrace(copy, seed.wrapping_add(offset as u64), [])?;
         }
         Ok(batch)
+    }
+
+    /// Roughly what a batch takes for each copy: the environment, its two observations and its outcomes.
+    pub fn bytes_per_copy(env: &dyn Env) -> usize {
+        let spec = env.spec();
+        let entry = size_of::<Box<dyn Env>>() + size_of::<u64>();
+        entry + env.copy_bytes() + 2 * observation_bytes(spec) + spec.agents * size_of::<Outcome>()
     }
 
     /// Steps every copy. One whose agents are all done starts its next episode at once, and its
@@ -128,4 +138,9 @@ impl Batch {
     pub fn outcomes(&self) -> &[Outcome] {
         &self.outcomes
     }
+}
+
+/// Of all agents together.
+fn observation_bytes(spec: &Spec) -> usize {
+    (spec.observations.byte_len() + size_of::<f32>() * spec.observations.float_len()) * spec.agents
 }

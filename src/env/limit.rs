@@ -1,9 +1,11 @@
 //! A step limit for environments that have none of their own.
 
+use std::marker::PhantomData;
+
 use anyhow::Result;
 use serde_json::{Map, Value};
 
-use super::{Actions, Env, ObsMut, Outcome, Params, Spec};
+use super::{Actions, Bot, Env, GaveUp, ObsMut, Outcome, Params, Spec};
 use crate::frame::Frame;
 
 /// Truncates the episodes of `E` after `max_steps` steps.
@@ -68,5 +70,29 @@ impl<E: Env + Clone> Env for StepLimit<E> {
 
     fn info(&self) -> Map<String, Value> {
         self.inner.info()
+    }
+
+    fn bot(&self) -> Option<Box<dyn Bot>> {
+        Some(Box::new(InnerBot::<E> { bot: self.inner.bot()?, made_for: PhantomData }))
+    }
+
+    fn inner(&self) -> Option<&dyn Env> {
+        Some(&self.inner)
+    }
+}
+
+/// Shows a bot the environment that made it, without the wrapper.
+struct InnerBot<E> {
+    bot: Box<dyn Bot>,
+    made_for: PhantomData<E>,
+}
+
+impl<E: Env> Bot for InnerBot<E> {
+    fn reset(&mut self) {
+        self.bot.reset();
+    }
+
+    fn advise(&mut self, env: &dyn Env) -> Result<usize, GaveUp> {
+        self.bot.advise(env.find::<E>().ok_or(GaveUp("it was made for another environment"))?)
     }
 }

@@ -124,6 +124,28 @@ pub trait Env: Restore + Any + Send + Sync {
     fn bot(&self) -> Option<Box<dyn Bot>> {
         None
     }
+
+    /// The environment that this one wraps.
+    fn inner(&self) -> Option<&dyn Env> {
+        None
+    }
+
+    /// Roughly what a copy owns on the heap, leaving out what copies share. A few kilobytes need not be told.
+    fn heap_bytes(&self) -> usize {
+        self.inner().map_or(0, Env::heap_bytes)
+    }
+}
+
+impl dyn Env {
+    /// This environment as an `E`, or else the `E` that it wraps at any depth. It is how a bot finds its world.
+    pub fn find<E: Env>(&self) -> Option<&E> {
+        (self as &dyn Any).downcast_ref().or_else(|| self.inner()?.find())
+    }
+
+    /// Roughly what one more copy takes, without its observations.
+    pub fn copy_bytes(&self) -> usize {
+        size_of_val(self) + self.heap_bytes()
+    }
 }
 
 /// A saved copy of an environment, generator included.

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use gridlab::env::{Key, Outcome};
-use gridlab::worlds;
+use gridlab::worlds::{self, Setup};
 use unicode_width::UnicodeWidthChar;
 
 use crate::allocations;
@@ -97,12 +97,46 @@ fn stepping_and_observing_never_allocate() {
 }
 
 #[test]
-fn resetting_never_allocates() {
-    // Stitching makes a new map with new objects.
-    for setup in setups().filter(|setup| setup.params.iter().all(|param| param.name != "config")) {
+fn resetting_allocates_only_to_stitch_a_map_or_solve_a_task() {
+    let mut allocating = Vec::new();
+    for setup in setups() {
         let mut env = setup.env.clone();
-        let count = allocations::during(|| (0..10).for_each(|seed| env.reset(seed).unwrap()));
-        assert_eq!(count, 0, "{}", setup.entry.id());
+        if allocations::during(|| (0..10).for_each(|seed| env.reset(seed).unwrap())) > 0 {
+            allocating.push(setup.entry.id().to_owned());
+        }
+    }
+    assert_eq!(allocating, ["Templates-Stitched-v0", "AdA-Rules-v0"]);
+}
+
+#[test]
+fn a_copy_takes_about_what_it_says() {
+    const UNTOLD_BYTES: usize = 4096;
+    let large = |setup: &Setup| {
+        let sides = setup.params.iter().filter(|param| ["height", "width", "side"].contains(&&*param.name));
+        setup.entry.setup(&Vec::from_iter(sides.map(|param| (&param.name, "101")))).unwrap()
+    };
+    for setup in setups().map(|setup| large(&setup)) {
+        let taken = allocations::bytes_during(|| drop(std::hint::black_box(setup.env.clone())));
+        let told = setup.env.copy_bytes();
+        assert!(told.abs_diff(taken) <= UNTOLD_BYTES + taken / 10, "{}: {told}, {taken}", setup.entry.id());
+    }
+}
+
+#[test]
+fn every_spelling_of_a_value_is_kept_as_the_same_one() {
+    for setup in setups() {
+        let respell = |value: &str| match value {
+            "true" => "Yes".into(),
+            "false" => "0".into(),
+            _ if value.parse::<f64>().is_ok() => format!("{value}e0"),
+            _ if value.contains("..") => format!("[{}.0]", value.replace("..", ", ")),
+            _ if value.contains(',') => value.replace(',', ".0x"),
+            _ => value.to_uppercase(),
+        };
+        let is_free_text = |name: &str| ["config", "task", "window_size"].contains(&name);
+        let params = setup.params.iter().filter(|param| !is_free_text(&param.name));
+        let settings = Vec::from_iter(params.map(|param| (&param.name, respell(&param.value))));
+        assert_eq!(setup.entry.setup(&settings).unwrap().params, setup.params);
     }
 }
 

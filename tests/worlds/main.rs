@@ -7,3 +7,4 @@ mod contract;
 mod gridworlds;
 mod ids;
 mod support;
+mod wrappers;

@@ -1,6 +1,5 @@
 //! An episode: trial after trial of one task.
 
-use std::any::Any;
 use std::sync::{Arc, LazyLock};
 
 use anyhow::Result;
@@ -63,7 +62,7 @@ impl Settings {
         ];
         let mut placements = [("fixed", false), ("shuffled", true)];
         placements.rotate_left(is_tiny.into());
-        Ok(Self {
+        let settings = Self {
             source,
             tasks: params.choice("tasks", &tasks, "train, validation, test or all; auto goes by the seed")?,
             trials: params.int("trials", 6, 1..=MAX_TRIALS, "Trials in an episode")?,
@@ -84,7 +83,14 @@ impl Settings {
             )?,
             shows_goal: params.flag("show_goal", !is_tiny, "Whether the goal is shown")?,
             shows_rules: !is_tiny && params.flag("show_rules", false, "Whether the rules are shown")?,
-        })
+        };
+        if matches!(settings.tasks, Tasks::All | Tasks::Of(Share::Validation | Share::Test)) {
+            params.warn_of_unused(&["min_trials"], "unless `tasks` is `auto` or `train`");
+        }
+        if settings.min_trials > settings.trials {
+            params.warn_of_unused(&["min_trials"], &format!("beyond `trials={}`", settings.trials));
+        }
+        Ok(settings)
     }
 
     pub fn actions(&self) -> &'static [Action] {
@@ -159,7 +165,7 @@ impl Trials {
     }
 
     pub fn of(env: &dyn Env) -> Option<&Self> {
-        (env as &dyn Any).downcast_ref()
+        env.find()
     }
 
     pub fn is_first_frame(&self) -> bool {
@@ -304,6 +310,11 @@ impl Env for Trials {
         by_trial
             .chain(matches!(self.settings.source, Source::Rules(_)).then_some((SOLVER_SHARE, share)))
             .collect()
+    }
+
+    fn heap_bytes(&self) -> usize {
+        // A stitched floor is the episode's own.
+        size_of_val(&self.starts[..]) + self.room.floor.is_open.len()
     }
 
     fn bot(&self) -> Option<Box<dyn Bot>> {

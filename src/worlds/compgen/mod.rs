@@ -3,7 +3,6 @@
 mod bot;
 mod scene;
 
-use std::any::Any;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -93,7 +92,7 @@ impl GoToFull {
     }
 
     pub fn of(env: &dyn Env) -> Option<&Self> {
-        (env as &dyn Any).downcast_ref()
+        env.find()
     }
 
     pub fn goal(&self) -> Goal {

@@ -48,6 +48,11 @@ pub(super) trait Game: Clone + Send + Sync + 'static {
     /// Mark it `#[inline]`: returning the outcome through memory costs more than most steps.
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome;
 
+    /// What its vectors take, where they grow with the map.
+    fn heap_bytes(&self) -> usize {
+        0
+    }
+
     fn symbol(&self) -> Option<Symbol> {
         None
     }

@@ -63,6 +63,9 @@ impl<G: Game> World<G> {
         let help = "What the agent observes: `map`, or the partial `view`";
         let observes_view = params.choice("observation", &[("map", false), ("view", true)], help)?;
         let view = View::new(params, size, directed)?;
+        if !observes_view && !G::SHOWS_VIEW {
+            params.warn_of_unused(&["view_height", "view_width"], "without `observation=view`");
+        }
 
         let actions = controls.actions(G::HANDS);
         let spec = Self::specify(&game, &actions, if observes_view { view.size } else { size }, directed);
@@ -185,6 +188,10 @@ impl<G: Game> Env for World<G> {
     #[inline]
     fn state(&self) -> Option<&[u8]> {
         (!self.design.observes_view).then(|| self.board.flags())
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.board.flags().len() + self.game.heap_bytes()
     }
 
     fn info(&self) -> Map<String, Value> {

@@ -152,6 +152,10 @@ impl<T: Task> Env for GridEnv<T> {
         draw::frame(&self.world, self.sight(), self.mission.as_str())
     }
 
+    fn heap_bytes(&self) -> usize {
+        self.world.grid.heap_bytes() + self.mission.padded().len()
+    }
+
     fn bot(&self) -> Option<Box<dyn Bot>> {
         Some(bot::for_task::<T>(self.shared.bot_vision))
     }

@@ -158,6 +158,10 @@ pub(crate) struct Grid {
 }
 
 impl Grid {
+    pub(super) fn heap_bytes(&self) -> usize {
+        size_of_val(&*self.tiles) + size_of_val(&*self.ids_and_contents)
+    }
+
     /// Empty cells with no wall among them.
     pub(crate) fn open(width: i32, height: i32) -> Self {
         // One row's right margin is the next row's left margin.

@@ -4,7 +4,6 @@ mod babble;
 mod mistakes;
 mod subgoals;
 
-use std::any::Any;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -53,7 +52,11 @@ pub(super) fn wrap(id: &str, level: GridEnv<Verifier>, params: &mut Params) -> R
         params.choice("rules", &rules, "Task feedback: corrected, or upstream for feedback-DT's own")?;
     let has_done =
         params.flag("done_action", true, "Whether the agent has `done`, which does nothing here")?;
+    if mode != Mode::Random {
+        params.warn_of_unused(&["random_mode"], "on feedback without `feedback=random`");
+    }
     if mode == Mode::None && has_done {
+        params.warn_of_unused(&["rules"], "with `feedback=none`");
         return Ok(Box::new(level));
     }
     let mut spec = level.spec().clone();
@@ -76,8 +79,7 @@ pub(super) fn wrap(id: &str, level: GridEnv<Verifier>, params: &mut Params) -> R
 
 /// The bare level in a BabyAI environment.
 pub(super) fn level_of(env: &dyn Env) -> Option<&GridEnv<Verifier>> {
-    let env: &dyn Any = env;
-    env.downcast_ref().or_else(|| env.downcast_ref().map(|commented: &Commented| &commented.level))
+    env.find()
 }
 
 struct Shared {
@@ -195,6 +197,10 @@ impl Env for Commented {
         [("gc_success", self.subgoals.share_met())].into_iter().chain(path_weighted).collect()
     }
 
+    fn inner(&self) -> Option<&dyn Env> {
+        Some(&self.level)
+    }
+
     fn bot(&self) -> Option<Box<dyn Bot>> {
         let actions = self.shared.spec.actions.count().ok()?;
         Some(Box::new(LevelBot { bot: self.level.bot()?, actions }))
@@ -213,7 +219,7 @@ impl Bot for LevelBot {
 
     /// Without `done` to wait with, it turns away and then back.
     fn advise(&mut self, env: &dyn Env) -> Result<usize, GaveUp> {
-        let action = self.bot.advise(level_of(env).map_or(env, |level| level))?;
+        let action = self.bot.advise(env)?;
         Ok(if action < self.actions { action } else { Action::Left as usize })
     }
 }

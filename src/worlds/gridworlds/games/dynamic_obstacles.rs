@@ -31,6 +31,10 @@ impl Game for DynamicObstacles {
         vec![Layer::AGENT, Layer::WALL, Layer::GOAL, Layer::OBSTACLE]
     }
 
+    fn heap_bytes(&self) -> usize {
+        size_of_val(&self.obstacles[..])
+    }
+
     fn step_limit(&self) -> usize {
         self.size.area()
     }

@@ -50,7 +50,7 @@ impl Game for FrozenLake {
         // A shortest path between the corners has to stay clear.
         let fits = 0..=(size.height - 3) * (size.width - 3);
         let help = "Start and goal on random cells instead of opposite corners";
-        Ok(Self {
+        let lake = Self {
             size,
             preset,
             holes: settings::count(params, "num_holes", default_holes, fits, "Holes in the ice")?,
@@ -64,7 +64,14 @@ impl Game for FrozenLake {
             )?,
             seen: vec![false; size.area()],
             frontier: vec![0; size.area()],
-        })
+        };
+        if preset.is_some() {
+            params.warn_of_unused(&["height", "width", "num_holes"], "with `map_name`, which is a fixed map");
+            if !lake.random_ends {
+                params.warn_of_unused(&["map_seed"], "with `map_name`, unless `randomize_start_end=true`");
+            }
+        }
+        Ok(lake)
     }
 
     fn size(&self) -> Size {
@@ -73,6 +80,10 @@ impl Game for FrozenLake {
 
     fn layers(&self) -> Vec<Layer> {
         vec![Layer::AGENT, Layer::WALL, Layer::GOAL, Layer::HOLE]
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.seen.len() + size_of_val(&self.frontier[..])
     }
 
     fn step_limit(&self) -> usize {

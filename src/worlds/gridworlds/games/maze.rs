@@ -31,6 +31,10 @@ impl Game for Maze {
         vec![Layer::AGENT, Layer::WALL, Layer::GOAL]
     }
 
+    fn heap_bytes(&self) -> usize {
+        size_of_val(&self.trail[..])
+    }
+
     fn step_limit(&self) -> usize {
         2 * self.size.area()
     }

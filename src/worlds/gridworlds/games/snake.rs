@@ -30,6 +30,10 @@ impl Game for Snake {
         vec![Layer::AGENT, Layer::WALL, Layer::BODY, Layer::GEM.called("FOOD", "food")]
     }
 
+    fn heap_bytes(&self) -> usize {
+        size_of_val(&self.ring[..])
+    }
+
     fn step_limit(&self) -> usize {
         // Enough to fill the room by going round and round one tour of its cells.
         self.size.interior().saturating_pow(2) / 2

@@ -15,7 +15,6 @@ mod survey;
 #[cfg(test)]
 mod tests;
 
-use std::any::Any;
 use std::marker::PhantomData;
 
 use anyhow::Result;
@@ -60,9 +59,7 @@ impl<T: Task> Bot for TaskBot<T> {
     }
 
     fn advise(&mut self, env: &dyn Env) -> Result<usize, GaveUp> {
-        let env: &dyn Any = env;
-        let env: &GridEnv<T> =
-            env.downcast_ref().ok_or(GaveUp("it was made for another family of levels"))?;
+        let env: &GridEnv<T> = env.find().ok_or(GaveUp("it was made for another family of levels"))?;
         self.pilot.advise(env.world(), env.sight(), env.orders()).map(|action| action as usize)
     }
 }

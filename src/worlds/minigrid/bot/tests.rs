@@ -19,7 +19,7 @@ fn hidden_cells_change_the_advice(id: &str, vision: Vision, seed: u64) -> bool {
     let mut episode = Episode::start(make(id, &[]).unwrap(), seed).unwrap();
     let (mut honest, mut fooled, mut rng) = (Pilot::new(vision), Pilot::new(vision), Rng::new(seed));
     while !episode.is_over() {
-        let env: &GridEnv<Verifier> = (episode.env() as &dyn Any).downcast_ref().unwrap();
+        let env: &GridEnv<Verifier> = episode.env().find().unwrap();
         let advice = honest.advise(env.world(), env.sight(), env.orders());
         let twin = scrambled(env.world(), env.sight(), &mut rng);
         if fooled.advise(&twin, env.sight(), env.orders()) != advice {
