@@ -4,6 +4,7 @@ use super::options::Environment;
 use super::output::Output;
 use crate::env::{Key, ObsField, ObsKind, Param, Spec};
 use crate::frame::Heading;
+use crate::text::one_line;
 
 const WIDTH: usize = 80;
 
@@ -70,7 +71,7 @@ fn table(out: &mut Output, title: &str, rows: impl Iterator<Item = (String, Stri
 
 fn parameter(Param { name, default, value, help, .. }: &Param) -> (String, String) {
     (
-        format!("{name}={value}"),
+        format!("{name}={}", one_line(value)),
         if value == default { help.clone() } else { format!("{help} (default: {default})") },
     )
 }

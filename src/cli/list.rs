@@ -3,6 +3,7 @@ use serde_json::json;
 
 use super::output::Output;
 use crate::console;
+use crate::text::one_line;
 use crate::worlds::{self, Entry};
 
 #[derive(clap::Args)]
@@ -26,7 +27,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
         return out.json(&entries.iter().map(object).collect::<Result<_>>()?);
     }
     if entries.is_empty() {
-        console::note(&format!("no id contains `{filter}`"));
+        console::note(&format!("no id contains `{}`", one_line(filter)));
     }
     let width = entries.iter().map(|entry| entry.id().len()).max().unwrap_or(0);
     entries.iter().try_for_each(|entry| out.line(&format!("{:width$}  {}", entry.id(), entry.summary())))

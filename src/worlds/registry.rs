@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 
 use crate::env::{Env, Param, Params};
 use crate::error::{nearest, usage};
+use crate::progress::Progress;
 use crate::sources::{self, Source};
 
 type Build = dyn Fn(&mut Params) -> Result<Box<dyn Env>> + Send + Sync;
@@ -54,6 +55,7 @@ impl Entry {
         files: &[PathBuf],
     ) -> Result<Setup> {
         let build = || -> Result<Setup> {
+            let _progress = Progress::waiting(format!("Building {}", self.id));
             let mut params = Params::new(settings).named_in(files);
             let (env, sources) = sources::track(|| (self.build)(&mut params));
             let mut env = env?;

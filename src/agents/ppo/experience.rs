@@ -69,7 +69,8 @@ pub(in crate::agents) struct Experience {
 impl Experience {
     pub fn new(setup: &Setup, seeds: &Seeds, apprenticeship: Apprenticeship) -> Result<Self> {
         // The agent sees symbols whatever form the dataset stores.
-        let params = setup.params.iter().filter(|param| param.name != "observation");
+        let params =
+            setup.params.iter().filter(|param| !["observation", "tile_size"].contains(&param.name.as_str()));
         let mut settings: Vec<_> =
             params.map(|param| (format!("env.{}", param.name), param.value.clone())).collect();
         settings.extend([

@@ -51,6 +51,9 @@ impl Observer {
             Form::Partial if size == window::SIZE => Form::Window(Window::fastest()),
             form => form,
         };
+        if !matches!(form, Form::Rgb(_) | Form::RgbPartial(_)) {
+            params.warn_of_unused(&["tile_size"], "unless `observation` is `rgb` or `rgb_partial`");
+        }
         Ok(Self { sight: Sight { size, through_walls }, form })
     }
 
