@@ -123,12 +123,15 @@ impl Obstacles {
         }
     }
 
-    fn describe(self, level: Classic, doors: usize) -> Classic {
+    fn describe(self, level: Classic, doors: usize, defect: &str) -> Classic {
         let doors =
             if doors == 1 { "a locked door".to_owned() } else { format!("one of {doors} locked doors") };
         let extra = ["", ", with boxed keys", ", with boxed keys and balls in the way"][self as usize];
         let boxes = if self >= Self::Boxed { " Toggle a box to get at the key inside." } else { "" };
-        level.about(format!("Pick up the blue ball behind {doors}{extra}"), &format!("{KEY_RULES}{boxes}"))
+        level.about(
+            format!("Pick up the blue ball behind {doors}{extra}"),
+            &format!("{KEY_RULES}{boxes}{defect}"),
+        )
     }
 }
 
@@ -143,7 +146,7 @@ pub(super) fn obstructed_door(obstacles: Obstacles) -> Classic {
         rooms.agent_in((0, 0))?;
         Ok(target)
     });
-    obstacles.describe(level, 1)
+    obstacles.describe(level, 1, "")
 }
 
 /// Nine rooms, of which `wings` beside the middle one each have locked doors to two corner rooms.
@@ -174,5 +177,14 @@ pub(super) fn obstructed_maze(
         rooms.agent_in(start)?;
         Ok(target)
     });
-    obstacles.describe(level, 2 * wings)
+    let defect = if obstacles < Obstacles::Blocked || order == Order::BallsFirst {
+        ""
+    } else if wings < Dir::ALL.len() {
+        " As in Python, a ball sometimes replaces the box with a key, and then the level may be unsolvable. \
+         The -v1 id is without this defect."
+    } else {
+        " As in Python, a ball sometimes replaces the box with a key, though each corner room has a second \
+         door. The -v1 id is without this defect."
+    };
+    obstacles.describe(level, 2 * wings, defect)
 }
