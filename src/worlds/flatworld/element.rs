@@ -11,6 +11,7 @@ pub struct Element {
     /// What stands for it on maps.
     pub letter: char,
     /// Red, green, blue and alpha. Below an alpha of 254, rays see through it.
+    #[serde(deserialize_with = "super::numbers::rgba")]
     pub color: [u8; 4],
     /// Paid on consuming it.
     #[serde(default)]

@@ -13,6 +13,7 @@ use super::world::{Completion, Predator, World};
 use super::{Random, Start, Task, draw};
 use crate::env::{Actions, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Spec};
 use crate::frame::Frame;
+use crate::memory;
 use crate::text::whole_number;
 
 struct Shared {
@@ -40,6 +41,24 @@ fn read_enum(params: &mut Params, name: &str, names: &[&str], default: usize, he
     };
     let help = format!("{help}: {}", names.join(", "));
     params.read_spelled(name, names[default], &help, parse, |place| names[*place].into())
+}
+
+fn warn_of_unused(params: &Params, rules: &Rules, agents: usize) {
+    params.warn_of_unused(&["window_size"], "here: the arena fills the terminal");
+    if rules.arena.predators == 0 {
+        params.warn_of_unused(&["predator_level", "reward_predator"], "in a task without predators");
+    }
+    if rules.actuator != Actuator::Default {
+        params.warn_of_unused(&["reward_toggle"], "unless `actuator_type=DEFAULT`, which alone can toggle");
+    } else if rules.is_upstream {
+        params.warn_of_unused(
+            &["reward_toggle"],
+            "with `rules=upstream`, where toggling costs `default_reward`",
+        );
+    }
+    if agents > 1 {
+        params.warn_of_unused(&["squeeze"], "with several agents");
+    }
 }
 
 impl FlatWorld {
@@ -92,8 +111,11 @@ impl FlatWorld {
             agents,
             !params.flag("squeeze", true, "Whether JSON gives a lone agent's values without a list")?,
         );
+        warn_of_unused(params, &rules, agents);
+        let what = format!("the observations of {agents} agents");
+        memory::is_available(&what, agents * spec.observations.byte_len(), "lower `obs_resolution`")?;
         let world = World::new(&rules.arena, agents);
-        let shared = Arc::new(Shared { task, eyes: Eyes::new(&rules, rays), rules });
+        let shared = Arc::new(Shared { task, eyes: Eyes::new(&rules, rays)?, rules });
         let mut env = Self { shared, spec: Arc::new(spec.clone()), world, random: Random::new(0) };
         env.reset(0)?;
         env.spec = Arc::new(draw::with_legend(spec, &env.shared.rules, &env.world));
@@ -168,6 +190,10 @@ impl Env for FlatWorld {
 
     fn frame_of(&self, agent: usize) -> Frame {
         draw::frame(&self.shared.rules, &self.shared.eyes, &self.world, agent.min(self.spec.agents - 1))
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.world.heap_bytes()
     }
 
     fn info(&self) -> Map<String, Value> {

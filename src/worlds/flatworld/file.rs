@@ -6,18 +6,22 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, ensure};
 use serde::Deserialize;
 
-use super::task::MAX_CHARACTERS;
-use super::{Arena, Cell, Element, Random, Start, Task};
-use crate::text;
+use super::task::{MAX_CHARACTERS, MAX_SIDE};
+use super::{Arena, Cell, Element, Random, Start, Task, numbers};
+use crate::{console, memory, text};
 
 pub(super) const EXAMPLE_NAME: &str = "example";
 const EXAMPLE: &str = include_str!("../../../configs/flatworld/example.toml");
-const FORMAT_VERSION: u32 = 1;
+/// Roughly what parsing takes for each key, value or table.
+const BYTES_PER_TOKEN: usize = 500;
+const FORMAT_VERSION: usize = 1;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct TaskFile {
-    version: Option<u32>,
+    #[serde(default, deserialize_with = "numbers::whole")]
+    version: Option<usize>,
+    #[serde(default, deserialize_with = "numbers::cell")]
     grid: Option<Cell>,
     #[serde(default)]
     map: String,
@@ -25,6 +29,7 @@ pub(super) struct TaskFile {
     fov: Option<f64>,
     rotation_step: Option<f64>,
     movement_step: Option<f64>,
+    #[serde(default, deserialize_with = "numbers::rgb")]
     background: Option<[u8; 3]>,
     #[serde(default)]
     element: Vec<Element>,
@@ -37,9 +42,12 @@ pub(super) struct TaskFile {
 struct Placing {
     /// `agent`, `predator`, or an element's name or letter.
     what: String,
+    #[serde(default, deserialize_with = "numbers::cell")]
     at: Option<Cell>,
-    /// Two corners of where the random cells lie.
+    /// The top left and bottom right corners of where the random cells lie.
+    #[serde(default, deserialize_with = "numbers::corners")]
     within: Option<[Cell; 2]>,
+    #[serde(default, deserialize_with = "numbers::whole")]
     count: Option<usize>,
     angle: Option<f64>,
 }
@@ -48,33 +56,54 @@ impl TaskFile {
     pub fn open(path: &Path) -> Result<Self> {
         let is_example = path.as_os_str() == EXAMPLE_NAME;
         let text = if is_example { EXAMPLE.into() } else { text::read_file(path, 16 << 20)? };
-        Self::parse(&text).with_context(|| path.display().to_string())
+        let file = Self::parse(&text).with_context(|| path.display().to_string())?;
+        for oddity in file.oddities() {
+            console::warn(format!("{}: {oddity}", path.display()));
+        }
+        Ok(file)
     }
 
     pub fn parse(text: &str) -> Result<Self> {
         ensure!(!text.trim().is_empty(), "it is empty");
+        let tokens = text.matches([',', '=', '[', '\n']).count();
+        memory::is_available("reading it", tokens * BYTES_PER_TOKEN, "draw what is fixed in `map`")?;
         let mut file: Self = toml::from_str(text).map_err(|error| anyhow!(text::toml_fault(text, &error)))?;
-        ensure!(file.version.is_none_or(|version| version == FORMAT_VERSION), "it is from a newer gridlab");
-        let rows = Vec::from_iter(
-            file.map
-                .lines()
-                .map(|line| Vec::from_iter(line.chars().filter(|c| !c.is_whitespace())))
-                .filter(|row| !row.is_empty()),
-        );
-        file.grid = file.grid.or(rows.first().map(|first| (first.len(), rows.len())));
+        let version = file.version.unwrap_or(FORMAT_VERSION);
+        ensure!(version <= FORMAT_VERSION, "it is from a newer gridlab");
+        ensure!(version == FORMAT_VERSION, "`version` must be {FORMAT_VERSION}, not {version}");
+        file.grid = file.grid.or(file.map_size());
         file.arena().check()?;
-        let (known, mut drawn) = (file.elements(), Vec::new());
-        for (y, row) in rows.iter().enumerate() {
-            ensure!(
-                row.len() == rows[0].len(),
-                "row {} of `map` has {} cells, and its first has {}",
-                y + 1,
-                row.len(),
-                rows[0].len()
-            );
-            for (x, letter) in row.iter().enumerate().filter(|(_, letter)| !".·".contains(**letter)) {
-                let is_known =
-                    "AP".contains(*letter) || known.iter().any(|element| element.letter == *letter);
+        let known = file.elements();
+        let drawn = file.drawn(&known)?;
+        for (number, placing) in file.place.iter_mut().enumerate() {
+            placing.resolve(&known).with_context(|| format!("`place` number {}", number + 1))?;
+        }
+        file.place.splice(..0, drawn);
+        // What has a cell of its own goes first, so that nothing random takes it.
+        file.place.sort_by_key(|placing| placing.at.is_none());
+        Ok(file)
+    }
+
+    /// The letters of each row of `map`.
+    fn rows(&self) -> impl Iterator<Item = impl Iterator<Item = char> + Clone> {
+        let lines = self.map.lines().filter(|line| !line.trim().is_empty());
+        lines.map(|line| line.chars().filter(|letter| !letter.is_whitespace()))
+    }
+
+    fn map_size(&self) -> Option<Cell> {
+        Some((self.rows().next()?.count(), self.rows().count()))
+    }
+
+    /// What `map` places.
+    fn drawn(&self, known: &[Element]) -> Result<Vec<Placing>> {
+        let (width, height) = self.map_size().unwrap_or_default();
+        ensure!(width.max(height) <= MAX_SIDE, "`map` is {width}×{height}, and a side may be {MAX_SIDE}");
+        let mut drawn = Vec::new();
+        for (y, row) in self.rows().enumerate() {
+            let length = row.clone().count();
+            ensure!(length == width, "row {} of `map` has {length} cells, and its first has {width}", y + 1);
+            for (x, letter) in row.enumerate().filter(|(_, letter)| !".·".contains(*letter)) {
+                let is_known = "AP".contains(letter) || known.iter().any(|element| element.letter == letter);
                 ensure!(
                     is_known,
                     "row {}, column {} of `map`: no element has the letter `{letter}`",
@@ -84,13 +113,48 @@ impl TaskFile {
                 drawn.push(Placing { what: letter.to_string(), at: Some((x, y)), ..Placing::default() });
             }
         }
-        for (number, placing) in file.place.iter_mut().enumerate() {
-            placing.resolve(&known).with_context(|| format!("`place` number {}", number + 1))?;
+        Ok(drawn)
+    }
+
+    /// What is allowed, and is probably not what the writer meant.
+    pub fn oddities(&self) -> Vec<String> {
+        let Arena { width, height, .. } = self.arena();
+        let mut oddities = Vec::new();
+        if let Some((columns, rows)) = self.map_size()
+            && (columns, rows) != (width, height)
+        {
+            oddities.push(format!(
+                "`map` is {columns}×{rows}, and is put at the top left of a `grid` of {width}×{height}"
+            ));
         }
-        file.place.splice(..0, drawn);
-        // What has a cell of its own goes first, so that nothing random takes it.
-        file.place.sort_by_key(|placing| placing.at.is_none());
-        Ok(file)
+        for Element { name, letter, reward, consumed, ends_episode, .. } in &self.element {
+            if !consumed && (*reward != 0.0 || *ends_episode) {
+                oddities.push(format!(
+                    "`reward` and `ends_episode` of `{name}` have no effect without `consumed = true`"
+                ));
+            }
+            let is_made = self.element.iter().any(|other| other.turns_into.as_ref() == Some(name));
+            if !is_made && self.count(&letter.to_string()) == 0 {
+                oddities.push(format!("`{name}` is never placed"));
+            }
+        }
+        for placing in &self.place {
+            if let Some([_, (x, y)]) = placing.within
+                && (x >= width || y >= height)
+            {
+                oddities.push(format!(
+                    "`within` reaches [{x}, {y}], and the grid's last cell is [{}, {}]",
+                    width - 1,
+                    height - 1
+                ));
+            }
+            if let Some(angle) = placing.angle
+                && angle.abs() > TAU
+            {
+                oddities.push(format!("`angle = {angle}` is taken as radians, and is more than a full turn"));
+            }
+        }
+        oddities
     }
 
     fn elements(&self) -> Vec<Element> {
@@ -135,7 +199,8 @@ impl Placing {
             self.within.is_none_or(|[from, to]| (from.0..=to.0).contains(&x) && (from.1..=to.1).contains(&y))
         };
         let free = if self.at.is_some() { 1 } else { start.shuffle_cells(random, is_within) };
-        ensure!(count <= free, "{count} of `{what}` do not fit into {free} free cells");
+        let region = if self.within.is_some() { " `within` its corners" } else { "" };
+        ensure!(count <= free, "{count} of `{what}` do not fit into {free} free cells{region}");
         (0..count).try_for_each(|number| {
             let cell = self.at.unwrap_or_else(|| start.shuffled(number));
             match what.chars().next().unwrap_or_default() {

@@ -34,6 +34,7 @@ mod draw;
 mod element;
 mod env;
 mod file;
+mod numbers;
 mod random;
 mod rays;
 mod rules;

@@ -3,11 +3,13 @@
 //! The test of a square rounds as the original's does, because a ray that grazes a corner depends on the
 //! last bit.
 
+use anyhow::Result;
 use arrayvec::ArrayVec;
 
 use super::actuator::{Actuator, linspace};
 use super::rules::Rules;
 use super::world::{Point, SLACK, World, floor};
+use crate::memory;
 
 pub(super) const AGENT_COLOURS: [[u8; 4]; 2] = [[192, 248, 210, 255], [223, 193, 223, 255]];
 pub(super) const PREDATOR_COLOUR: [u8; 4] = [255, 170, 32, 255];
@@ -77,16 +79,18 @@ pub(super) struct Eyes {
 }
 
 impl Eyes {
-    pub fn new(rules: &Rules, count: usize) -> Self {
+    pub fn new(rules: &Rules, count: usize) -> Result<Self> {
         let fov = rules.arena.fov;
         let offsets = Vec::from_iter(linspace(-fov / 2.0, fov / 2.0 - fov / count as f64, count));
-        let orientations = rules.compass.points.iter().filter(|_| rules.actuator == Actuator::Default);
-        Self {
-            known: orientations
-                .flat_map(|(angle, _)| offsets.iter().map(move |offset| Ray::new(angle + offset)))
-                .collect(),
-            offsets,
+        let orientations = if rules.actuator == Actuator::Default { &rules.compass.points[..] } else { &[] };
+        let rays = orientations.len() * count;
+        let advice = "lower `obs_resolution`, or raise `rotation_step`";
+        memory::is_available("the rays of every orientation", rays * size_of::<Ray>(), advice)?;
+        let mut known = Vec::with_capacity(rays);
+        for (angle, _) in orientations {
+            known.extend(offsets.iter().map(|offset| Ray::new(angle + offset)));
         }
+        Ok(Self { offsets, known })
     }
 
     /// What each of an agent's rays sees, from left to right.

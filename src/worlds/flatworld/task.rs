@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use super::world::{Slot, World};
 use super::{Element, Random};
 
-const MAX_SIDE: usize = 1024;
+pub(super) const MAX_SIDE: usize = 1024;
 pub(super) const MAX_CHARACTERS: usize = 10_000;
 
 /// Column and row, from the top left.

@@ -99,6 +99,11 @@ fn faults_of_a_task_file_are_named() {
         ("map = '''\n..\n.Q'''", "row 2, column 2 of `map`: no element has the letter `Q`"),
         ("grid = [1000000000, 1]", "a side must be 1 to 1024"),
         ("\n", "it is empty"),
+        ("grid = [3, 2.5]", "line 1: 2.5 should be a whole number of 0 or more"),
+        ("background = [0, 0, 256]", "256 should be a whole number from 0 to 255"),
+        ("[[place]]\nwhat = 'box'\nat = [1, 2, 3]", "line 3: expected [x, y], and the list has 3"),
+        ("[[place]]\nwhat = 'box'\nwithin = [[1, 2], [3, 4], [5, 6]]", "expected two corners"),
+        ("[[place]]\nwhat = 'box'\nfov = 1", "unknown field `fov`"),
         ("fov = 110", "from 0 to 2π radians"),
         ("[[place]]\nwhat = 'fod'", "did you mean `food`?"),
         ("[[element]]\nname = 'gold'\nletter = 'G'\ncolor = [1, 2, 3, 4]", "letter of `gold` is taken"),
@@ -109,6 +114,35 @@ fn faults_of_a_task_file_are_named() {
             TaskFile::parse(text).and_then(|task| FlatWorld::new(Box::new(task), &mut Params::default()));
         let message = format!("{:#}", built.err().unwrap());
         assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
+fn any_two_opposite_corners_and_any_spelling_give_the_same_layout() {
+    let layout = |grid: &str, count: &str, corners: &str| {
+        let text = format!("grid = {grid}\n[[place]]\nwhat = 'Y'\ncount = {count}\nwithin = {corners}");
+        let task = Box::new(TaskFile::parse(&text).unwrap());
+        FlatWorld::new(task, &mut Params::default()).unwrap().world.slots
+    };
+    let plain = layout("[10, 10]", "4", "[[5, 0], [9, 4]]");
+    assert_eq!(plain.iter().filter(|slot| slot.kind().is_some()).count(), 4);
+    for corners in ["[[9, 4], [5, 0]]", "[[9, 0], [5, 4]]", "[[5.0, 4], [9, 0e0]]"] {
+        assert_eq!(layout("[1e1, 10.0]", "4.0", corners), plain, "{corners}");
+    }
+}
+
+#[test]
+fn what_is_odd_in_a_task_file_is_pointed_out() {
+    let gold = "[[element]]\nname = 'gold'\nletter = 'O'\ncolor = [1, 2, 3]";
+    for (text, oddity) in [
+        ("grid = [5, 5]\nmap = 'A.'".into(), "`map` is 2×1"),
+        (format!("map = '.O'\n{gold}\nreward = 1"), "no effect without `consumed = true`"),
+        (gold.into(), "`gold` is never placed"),
+        ("[[place]]\nwhat = 'Y'\nwithin = [[1, 1], [10, 10]]".into(), "last cell is [9, 9]"),
+        ("[[place]]\nwhat = 'agent'\nangle = 90".into(), "taken as radians"),
+    ] {
+        let oddities = TaskFile::parse(&text).unwrap().oddities();
+        assert!(oddities.len() == 1 && oddities[0].contains(oddity), "{oddities:?}");
     }
 }
 

@@ -95,6 +95,12 @@ pub(super) fn touched((x, y): Point, half: f64) -> impl Iterator<Item = Place> +
 }
 
 impl World {
+    pub fn heap_bytes(&self) -> usize {
+        let cells = size_of_val(&*self.slots) + size_of_val(&*self.heads) + size_of_val(&*self.scratch);
+        let bodies = size_of_val(&*self.positions) + size_of_val(&*self.links);
+        cells + bodies + size_of_val(&*self.agents) + size_of_val(&*self.predators)
+    }
+
     pub fn new(arena: &Arena, agents: usize) -> Self {
         let (cells, characters) = ((arena.width + 2) * (arena.height + 2), agents + arena.predators);
         Self {
