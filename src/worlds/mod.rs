@@ -4,10 +4,12 @@ pub(crate) mod ada;
 pub(crate) mod babyai;
 pub(crate) mod compgen;
 pub mod flatworld;
+mod folder;
 mod gridworlds;
 mod minigrid;
 mod registry;
 pub mod templates;
+mod xml;
 
 pub(crate) use gridworlds::cell_of_glyph;
 pub(crate) use minigrid::panel_of_symbols;

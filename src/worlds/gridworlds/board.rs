@@ -10,7 +10,7 @@ pub(super) const AGENT: usize = 0;
 pub(super) const WALL: usize = 1;
 
 /// Rows and columns, counting walls.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Default)]
 pub(super) struct Size {
     pub(super) height: usize,
     pub(super) width: usize,

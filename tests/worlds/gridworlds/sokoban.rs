@@ -159,26 +159,109 @@ fn levels_of_different_sizes_share_the_largest_map_and_are_drawn_evenly() {
     assert_uniform(2, |seed| (game.reset(seed).info("level_number").as_u64(), game.all(WALL)));
 }
 
+const FIRST: &str = "█████ █☻▒✖█ █████";
+const SECOND: &str = "██████ █☻▒✖⋅█ ██████";
+
+/// The picture of each level, or `faulty`.
+fn pictures(path: &std::path::Path) -> Vec<String> {
+    let picture = |number: usize| {
+        let settings = [("file", path.to_str().unwrap()), ("level", &number.to_string())];
+        match worlds::make("SokobanUndirected", &settings) {
+            Ok(env) => Some(Game(env).picture(0)),
+            Err(error) => {
+                format!("{error:#}").contains(&format!("level {number} (")).then(|| "faulty".into())
+            }
+        }
+    };
+    (1..).map_while(picture).collect()
+}
+
+#[test]
+fn every_published_form_gives_the_same_two_levels() {
+    let one = "#####\n#@$.#\n#####";
+    let two = "######\n#@$. #\n######";
+    let xml = |level: &str| format!("<Level>\n<L>{}</L></Level>", level.replace('\n', "</L>\n<L>"));
+    for text in [
+        "5#|#@$.#|5#\n6#|#pb.-#|6#|".into(),
+        "5#\n#pb.#\n5#\n\n2(3#)|#@$._#\n3(2#)".into(),
+        format!("{one}\n-----\n{two}\n*****\n+---+"),
+        format!("## Level 1 ##\n{one}\n### 2 ###\n{two}\n#### The End ####"),
+        format!(
+            "##########\n# Tiny   #\n# a@b.org #\n##########\n\n{one}\n\n# # ##\n### *#\n# # ##\n\n{two}"
+        ),
+        format!("{one}\nComment:\nNot\n#@$$.#\nComment-End:\nComment: one line\n{two}\nSolution\n2(rR)ud"),
+        format!(":: Wall..: #  # :..Wall ::\nLevel #1\n{one}\n\n#1\n\n{two}\u{1A}"),
+        format!("\t{}\n\n{}", one.replace('\n', "\n\t"), two.replace(' ', "\u{A0}")),
+        format!("{}\n\n{two}", one.replacen('\n', " ; the first\n", 1)),
+        format!(
+            "<?xml version='1.0'?>\n<SokobanLevels><Description>Q & A <a@b.org>\n{one}</Description>{}{}</SokobanLevels>",
+            xml(one).replace('@', "&#64;"),
+            xml(two)
+        ),
+    ] {
+        assert_eq!(pictures(file_of(&text).path()), [FIRST, SECOND], "{text}");
+    }
+    let latin1 = [b"Author: Ren\xE9\n", one.as_bytes()].concat();
+    assert_eq!(pictures(file_of(latin1).path()), [FIRST]);
+}
+
+#[test]
+fn a_row_without_walls_joins_a_level_that_needs_it() {
+    let text = "#####\n#@ .#\n#####\n-\n-***\n-\n#####\n# $ #\n#####";
+    let expected = "█████ █☻⋅✖█ █████ ⋅⋅⋅⋅⋅ ⋅▒▒▒⋅ ⋅⋅⋅⋅⋅ █████ █⋅▒⋅█ █████";
+    assert_eq!(pictures(file_of(text).path()), [expected]);
+}
+
+#[test]
+fn a_faulty_level_keeps_its_number_and_is_never_drawn() {
+    let file = file_of("#####\n#@$.#\n#####\n\n## ##\n#@ $.#\n######\n----\n######\n#@$. #\n######");
+    assert_eq!(pictures(file.path()), [FIRST, "faulty", SECOND]);
+    let mut game = Game::new("SokobanUndirected", &[("file", file.path().to_str().unwrap())]);
+    let drawn = HashSet::from_iter((0..40).map(|seed| game.reset(seed).info("level_number").as_u64()));
+    assert_eq!(drawn, HashSet::from([Some(1), Some(3)]));
+}
+
+#[test]
+fn a_folder_numbers_its_levels_in_the_order_of_its_files() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
+    std::fs::create_dir(folder.path().join("valid")).unwrap();
+    let path = folder.path().to_str().unwrap();
+    assert!(refusal("SokobanDirected", &[("file", path)]).contains("name one of its folders: valid"));
+    write("screen.10", "6#|#@$.-#|6#");
+    write("notes.txt", "No level");
+    for name in ["screen.9", "screen.9~", "README.md", ".hidden", "valid/000.txt"] {
+        write(name, "5#|#@$.#|5#");
+    }
+    assert_eq!(pictures(folder.path()), [FIRST, SECOND]);
+}
+
 #[test]
 fn faults_are_named_by_file_line_and_cause() {
     for (level, cause) in [
-        ("#####\n#@x.#\n#####", "line 7: 'x' in column 3 is not a Sokoban cell"),
-        ("\t#####\n\t#@$.#\n\t#####", "line 6: '\\t' in column 1"),
-        ("5#|#@$.#|5#", "line 6: run-length rows are not supported"),
+        ("#####\n#@x.#\n#####", "'x' on line 7, column 3 is not a Sokoban cell"),
+        ("#######\n#@$xyz#\n#######", "'x' on line 7, column 4"),
+        ("#####\n\t#@$.#\n#####", "'\\t' on line 7, column 1"),
+        ("5#|#@$.#|99999999999#", "level 2 (line 6)"),
         ("#####\n# $.#\n#####", "level 2 (lines 6 to 8): it has no agent"),
         ("######\n#@@$.#\n######", "level 2 (lines 6 to 8): it has 2 agents"),
         ("######\n#@$$.#\n######", "it has 2 box(es) and 1 target(s)"),
         ("###\n#@#\n###", "it has no box"),
         ("#####\n#@$.\n#####", "can walk out on line 7"),
         ("#####\n#@$.#", "can walk out on line 7"),
-        (&"#".repeat(1025), "it has 1025 columns; the limit is 1024"),
+        ("1025#|#@$.#|5#", "it has over 1024 columns"),
     ] {
         let file = file_of(format!("; 0\n#####\n#@$.#\n#####\n\n{level}"));
         let path = file.path().to_str().unwrap();
-        let message = refusal("SokobanDirected", &[("file", path), ("level", "1")]);
+        let message = refusal("SokobanDirected", &[("file", path), ("level", "2")]);
         assert!(message.contains(path) && message.contains(cause), "{message}");
     }
-    for (content, cause) in [("Only a title\n", "it holds no level"), (COLLECTION, "has 2 level(s)")] {
+    for (content, cause) in [
+        ("Only a title\n", "it holds no level"),
+        ("#@$.#", "no level can be played"),
+        ("<SokobanLevels><Level><L>#####</L>", "it is cut short"),
+        (COLLECTION, "has 2 level(s)"),
+    ] {
         let file = file_of(content);
         assert!(
             refusal("SokobanDirected", &[("file", file.path().to_str().unwrap()), ("level", "3")])

@@ -1,12 +1,16 @@
 //! Sokoban's rules. Levels come from a generator or from a file.
 
+mod collection;
 mod file;
 mod generate;
+mod level;
+mod line;
+mod sok;
 
 use std::sync::Arc;
 
 use super::prelude::*;
-use file::Level;
+use collection::Collection;
 
 const BOX: usize = 2;
 const TARGET: usize = 3;
@@ -15,8 +19,8 @@ const PLACED_BOX: Cell = Cell::new(Layer::BOX.look.glyph, Color::Green);
 #[derive(Clone)]
 pub(super) struct Sokoban {
     size: Size,
-    /// The file's levels, or only the chosen one. Empty when levels are generated.
-    levels: Arc<[Level]>,
+    /// The file's levels, or only the chosen one. `None` when levels are generated.
+    collection: Option<Arc<Collection>>,
     chosen: Option<u64>,
     level_number: u64,
     boxes_left: usize,
@@ -26,21 +30,20 @@ impl Game for Sokoban {
     const ABOUT: &str = "Push every box onto a target\n\
         The agent pushes one box at a time and cannot pull. A push onto a target pays 1 and a push off one \
         -1. The episode ends when every box is on a target. Each seed makes a solvable level, or picks one \
-        from the Boxoban or Sokoban file that `file` names.";
+        from the Boxoban or Sokoban file or folder that `file` names.";
 
     fn new(params: &mut Params) -> Result<Self> {
-        let path = params.path("file", "", &[], "A Boxoban or Sokoban file to take the levels from")?;
+        let path = params.path(
+            "file",
+            "",
+            &[],
+            "A Boxoban or Sokoban file, or a folder of them, to take the levels from",
+        )?;
         let chosen = settings::optional(params, "level", 1, "Play only this level, counting from 1")?;
-        let mut levels = if path.as_os_str().is_empty() { Vec::new() } else { file::load(&path)? };
-        if let Some(number) = chosen.filter(|_| !levels.is_empty()) {
-            if number > levels.len() as u64 {
-                return Err(usage!("`level={number}`: {} has {} level(s)", path.display(), levels.len()));
-            }
-            levels = vec![levels.swap_remove(number as usize - 1)];
-        }
-        let larger = |a: Size, b: Size| Size { height: a.height.max(b.height), width: a.width.max(b.width) };
-        let size = levels.iter().map(|level| level.size).reduce(larger).unwrap_or(generate::SIZE);
-        Ok(Self { size, levels: levels.into(), chosen, level_number: 0, boxes_left: 0 })
+        let collection =
+            if path.as_os_str().is_empty() { None } else { Some(Arc::new(file::load(&path, chosen)?)) };
+        let size = collection.as_ref().map_or(generate::SIZE, |collection| collection.size);
+        Ok(Self { size, collection, chosen, level_number: 0, boxes_left: 0 })
     }
 
     fn size(&self) -> Size {
@@ -52,21 +55,22 @@ impl Game for Sokoban {
     }
 
     fn step_limit(&self) -> usize {
-        let boxes = self.levels.iter().map(|level| level.boxes).fold(generate::BOXES, usize::max);
+        let boxes =
+            self.collection.as_ref().map_or(0, |collection| collection.most_boxes).max(generate::BOXES);
         self.size.area().saturating_mul(boxes) / 2
     }
 
     fn reset(&mut self, board: &mut Board, seed: u64) -> Result<()> {
-        if self.levels.is_empty() {
+        if let Some(collection) = &self.collection {
+            let index = board.rng.below(collection.len());
+            self.boxes_left = collection.draw(index, board);
+            self.level_number = collection.number(index);
+        } else {
             // Level k is the level of seed k - 1, as a file's level k is the one headed `; k - 1`.
             let level_seed = self.chosen.map_or(seed, |number| number - 1);
             generate::draw(board, &mut Rng::for_purpose(level_seed, "level"))?;
-            (self.level_number, self.boxes_left) = (level_seed.wrapping_add(1), generate::BOXES);
-        } else {
-            let index = board.rng.below(self.levels.len());
-            self.levels[index].draw(board);
-            self.level_number = self.chosen.unwrap_or(index as u64 + 1);
-            self.boxes_left = self.levels[index].boxes_left;
+            self.level_number = level_seed.wrapping_add(1);
+            self.boxes_left = generate::BOXES;
         }
         Ok(())
     }
