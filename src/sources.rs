@@ -29,6 +29,14 @@ pub(crate) fn note_text(path: &Path, text: &str) {
     note_bytes(path, text.trim_end_matches('\n').as_bytes());
 }
 
+/// Notes a file by a text that stands for its content, which is made only if it is needed.
+pub(crate) fn note_with(path: &Path, text: impl FnOnce() -> String) {
+    let lacks_it = |list: &Vec<Source>| list.iter().all(|source| source.path != path);
+    if TRACKED.with_borrow(|lists| lists.iter().any(lacks_it)) {
+        note_text(path, &text());
+    }
+}
+
 pub(crate) fn note_bytes(path: &Path, content: &[u8]) {
     TRACKED.with_borrow_mut(|lists| {
         for list in lists.iter_mut().filter(|list| list.iter().all(|source| source.path != path)) {

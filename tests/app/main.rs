@@ -9,6 +9,7 @@ mod faults;
 mod foreign_datasets;
 mod formats;
 mod inputs;
+mod levels;
 mod pty;
 mod ranks;
 mod recordings;

@@ -9,9 +9,9 @@ use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 
-use crate::env::Rng;
 use crate::files::{self, Existing};
 use crate::frame::{Cell, Panel, Shape};
+use crate::text::one_line;
 use crate::tui::keys::{Binding, Command, Motion};
 use crate::tui::screen::{Screen, Session};
 use crate::tui::theme::{Colors, QUIET, Theme};
@@ -23,6 +23,7 @@ pub(crate) struct Maps {
     name: String,
     seed: u64,
     panel: Panel,
+    csv: String,
     account: String,
     /// How many rows of the map are scrolled away.
     scroll: usize,
@@ -30,12 +31,13 @@ pub(crate) struct Maps {
 
 impl Maps {
     pub fn new(config: Config, name: &Path, seed: u64) -> Result<Self> {
-        let (map, account) = config.stitch(&mut Rng::new(seed))?;
+        let (map, account) = config.stitch_with_progress(seed)?;
         Ok(Self {
             config,
-            name: name.display().to_string(),
+            name: one_line(&name.to_string_lossy()).into_owned(),
             seed,
             panel: map.panel(),
+            csv: map.to_csv()?,
             account: account.to_string(),
             scroll: 0,
         })
@@ -86,20 +88,20 @@ impl Screen for Maps {
     fn update(&mut self, command: Command, session: &mut Session) -> Result<Option<Box<dyn Screen>>> {
         match command {
             Command::Section(way) => {
-                self.seed = self.seed.saturating_add_signed(way as i64);
-                let (map, account) = self.config.stitch(&mut Rng::new(self.seed))?;
-                (self.panel, self.account) = (map.panel(), account.to_string());
+                let seed = self.seed.saturating_add_signed(way as i64);
+                let (map, account) = self.config.stitch_with_progress(seed)?;
+                self.seed = seed;
+                self.panel = map.panel();
+                self.csv = map.to_csv()?;
+                self.account = account.to_string();
             }
             Command::Scroll(way) => {
                 self.scroll = Motion::By(4 * way).apply(self.scroll, self.panel.height, 1)
             }
             Command::Save => {
-                let (path, csv) = (
-                    format!("map-{}.csv", self.seed),
-                    self.config.stitch(&mut Rng::new(self.seed))?.0.to_csv()?,
-                );
+                let path = format!("map-{}.csv", self.seed);
                 files::write_whole(Path::new(&path), Existing::Refuse, |file| {
-                    Ok(file.write_all(csv.as_bytes())?)
+                    Ok(file.write_all(self.csv.as_bytes())?)
                 })?;
                 session.say(format!("Saved {path}"));
                 session

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
-use super::config::{BUILT_IN_CONFIGS, Config, KEYS, Rules, spelled};
+use super::config::{BUILT_IN_CONFIGS, Config};
 use super::map::{Code, Map};
 use super::object::CHANNELS;
 use super::objects::{Enemy, Plain};
+use super::settings::{KEYS, Rules, spelled};
 use super::world::Content;
 use super::{Colour, Dir, Pos, World, sheet, stitch};
+use crate::console;
 use crate::env::{Actions, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Rng, Spec};
 use crate::frame::{Cell, Field, Frame, Panel, Placement};
 use crate::worlds::minigrid::{self, Action, Gaze, Kind, Sight, Tile, agent_cell, tile_cell};
@@ -37,20 +39,27 @@ impl Stitched {
         let help = "A config.yaml, or the built-in default, rooms or mazes";
         let config = params.path("config", "default", &BUILT_IN_CONFIGS, help)?;
         let help = "A finished map in a CSV, .xlsx or .ods file, to play instead of stitching";
-        let map = params.path("map", "", &[], help)?;
+        let path = params.path("map", "", &[], help)?;
         let mut changes = Vec::new();
         for key in KEYS {
             let help = format!("Takes the place of the config's map.{key}");
-            let value = params.read_spelled(key, "", &help, |text| Ok(spelled(key, text)), String::clone)?;
+            let value = params.read_spelled(key, "", &help, |text| spelled(key, text), String::clone)?;
             if !value.is_empty() {
                 changes.push((key.to_owned(), value));
             }
         }
-        let source = if map.as_os_str().is_empty() {
+        let source = if path.as_os_str().is_empty() {
             Source::Stitched(Config::open(&config, &changes)?)
         } else {
             params.warn_of_unused(&[&["config"], &KEYS[..]].concat(), "with `map`, which is played as it is");
-            let mut map = sheet::read(&map)?;
+            let mut map = sheet::read(&path)?;
+            let starts = map.spots.iter().filter(|spot| matches!(spot.code, Code::Agent(_))).count();
+            if starts > 1 {
+                console::warn(format!(
+                    "{} has {starts} `Agent` cells, and the last is the start",
+                    path.display()
+                ));
+            }
             stitch::finish(&mut map, Rules::Upstream);
             Source::Finished(map)
         };
@@ -129,7 +138,8 @@ impl Stitched {
             world.place(Box::new(Plain::GOAL), place(at));
         }
         for _ in 0..self.enemies {
-            let at = take(&mut world, &|_| true).context("the map has no room for so many `enemies`")?;
+            ensure!(!free.is_empty(), "the map has no room for so many `enemies`");
+            let at = free.swap_remove(world.rng().below(free.len()));
             world.place(Box::new(Enemy::new(Colour::Blue)), place(at));
         }
         Ok(world)
@@ -188,6 +198,10 @@ impl Env for Stitched {
         }
         rest[0] = heading as u8;
         rest[1..].copy_from_slice(MISSION.as_bytes());
+    }
+
+    fn heap_bytes(&self) -> usize {
+        self.world.heap_bytes()
     }
 
     fn frame(&self) -> Frame {

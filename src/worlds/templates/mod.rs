@@ -2,13 +2,20 @@
 //!
 //! `docs/examples/new_object.rs` adds an [`Object`] from outside the crate.
 
+mod canvas;
 mod config;
+mod delimited;
 mod env;
+mod grid;
+mod joins;
+mod layouts;
 mod map;
 mod object;
 mod objects;
+mod settings;
 mod sheet;
 mod stitch;
+mod workbook;
 mod world;
 
 pub(crate) use self::config::{BUILT_IN_CONFIGS, Config};

@@ -7,6 +7,7 @@ use anyhow::{Result, ensure};
 use super::world::{Id, World};
 use super::{Colour, Dir, Pos, objects};
 use crate::frame::Cell;
+use crate::text::whole_number;
 
 /// How many types, colours and states an observation tells apart. Types from 13 on are free for your own.
 pub(super) const CHANNELS: [u8; 3] = [32, 6, 4];
@@ -105,7 +106,7 @@ impl<'a> Arguments<'a> {
     /// The place of the parameter among `names`, in any letter case, or its number.
     pub fn choice(&mut self, what: &str, names: &[&str]) -> Result<Option<usize>, String> {
         let Some(text) = self.left.next() else { return Ok(None) };
-        let by_number = text.parse().ok().filter(|number| *number < names.len());
+        let by_number = whole_number(text).filter(|number| *number < names.len());
         let place = names.iter().position(|name| name.eq_ignore_ascii_case(text)).or(by_number);
         let place = place.ok_or_else(|| {
             format!("`{text}` is no {what}; {}", crate::error::suggestion(text, names.iter().copied()))
@@ -128,7 +129,7 @@ impl<'a> Arguments<'a> {
 
     /// False unless it is given as true.
     pub fn flag(&mut self) -> Result<bool, String> {
-        match self.left.as_slice().first().filter(|text| text.parse::<u8>().is_ok()) {
+        match self.left.as_slice().first().filter(|text| whole_number::<u8>(text).is_some()) {
             Some(number) => Err(format!("`{number}` is neither true nor false")),
             None => Ok(self.choice("boolean", &["False", "True"])? == Some(1)),
         }

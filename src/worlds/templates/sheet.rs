@@ -1,121 +1,123 @@
-//! Reading a template as spreadsheets save it.
-//!
-//! The `csv` crate cannot do it: people part cells with the same semicolon that stands between brackets,
-//! with or without quotes.
+//! Reading templates and finished maps from CSV files and workbooks.
 
 use std::path::Path;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 
+use super::grid::Grid;
 use super::map::{Map, Spot};
-use crate::text;
+use super::{delimited, joins, workbook};
+use crate::{console, files, sources, text};
 
-pub(super) const MAX_SIDE: usize = 512;
 const MAX_FILE_BYTES: u64 = 16 << 20;
 
-/// Parts a line at the separators that are outside quotes and brackets.
-fn split(line: &str, separator: char) -> impl Iterator<Item = &str> {
-    let (mut is_quoted, mut is_bracketed) = (false, false);
-    line.split(move |c: char| {
-        is_quoted ^= c == '"';
-        is_bracketed = (is_bracketed || c == '(') && c != ')' && c != '"';
-        // Only a semicolon belongs between brackets, so one that is left open swallows no other cell.
-        let parts = c == separator && !is_quoted && !(is_bracketed && c == ';');
-        is_bracketed &= !parts;
-        parts
-    })
+/// A sheet that is meant as a map.
+struct Sheet {
+    /// The file's name, and in a workbook of several sheets its own.
+    name: String,
+    grid: Grid,
 }
 
-fn bare(field: &str) -> &str {
-    let field = field.trim();
-    field.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).map_or(field, str::trim)
-}
-
-/// The map, or every fault with its place.
-pub(super) fn parse(text: &str) -> Result<Map, Vec<String>> {
-    let mut lines = text.lines().peekable();
-    let declared = lines.peek().and_then(|first| {
-        bare(first).to_lowercase().strip_prefix("sep=").map(|rest| rest.chars().next().unwrap_or('\t'))
-    });
-    let lines = lines.skip(usize::from(declared.is_some()));
-    let is_used = |separator: &char| lines.clone().any(|line| split(line, *separator).nth(1).is_some());
-    let separator = declared.or([',', ';', '\t'].into_iter().find(is_used)).unwrap_or(',');
-    // How many fields a line has, and how many up to the last that is not empty.
-    let measure = |line| {
-        split(line, separator)
-            .fold((0, 0), |(all, used), field| (all + 1, if bare(field).is_empty() { used } else { all + 1 }))
-    };
-    let (height, widest) = lines
-        .clone()
-        .map(measure)
-        .enumerate()
-        .fold((0, 0), |size, (row, (_, used))| if used > 0 { (row + 1, size.1.max(used)) } else { size });
-    if height == 0 || height.max(widest) > MAX_SIDE {
-        return Err(vec![if height == 0 {
-            "it is empty".into()
-        } else {
-            format!("it is {height}×{widest}, and a side may be {MAX_SIDE}")
-        }]);
+impl Sheet {
+    fn placed(&self, remark: &str) -> String {
+        format!("{}{} {remark}", self.name, if remark.starts_with("row") { "," } else { ":" })
     }
-    let rows = Vec::from_iter(lines.take(height));
-    let lengths = Vec::from_iter(rows.iter().map(|line| measure(line).0.min(widest)));
-    let width = lengths
-        .iter()
-        .rev()
-        .copied()
-        .max_by_key(|length| lengths.iter().filter(|other| *other == length).count())
-        .unwrap_or(widest);
-    let (mut spots, mut faults) = (Vec::new(), Vec::new());
-    for (row, line) in rows.into_iter().enumerate() {
-        let (all, used) = measure(line);
-        if all < width || used > width {
-            let cells = if all < width { all } else { used };
-            faults.push(format!(
-                "row {}, column {}: the row has {cells} cells, and most have {width}",
-                row + 1,
-                cells.min(width) + 1
-            ));
-        }
-        for (column, field) in split(line, separator).take(widest).map(bare).enumerate() {
-            match Spot::parse(field) {
-                Ok(spot) => spots.extend((column < width).then_some(spot)),
-                Err(cause) => faults.push(format!(
-                    "row {}, column {}: `{field:.60}`: {cause:.200}",
-                    row + 1,
-                    column + 1
-                )),
+
+    fn warn_of_remarks(&self) {
+        self.grid.remarks.iter().for_each(|remark| console::warn(self.placed(remark)));
+    }
+
+    fn to_map(&self) -> Result<Map> {
+        self.warn_of_remarks();
+        match self.grid.to_map() {
+            Ok(map) => Ok(map),
+            Err(faults) if faults.len() == 1 => bail!("{}: {}", self.name, faults[0]),
+            Err(faults) => {
+                bail!("{}: {}; `gridlab map --check` lists the other faults", self.name, faults[0])
             }
         }
     }
-    if faults.is_empty() { Ok(Map { width, spots }) } else { Err(faults) }
 }
 
-/// A file's faults, and then what is only odd about it.
-pub(crate) fn check(path: &Path) -> (Vec<String>, Option<String>) {
-    let placed = |remark: String| {
-        format!("{}{} {remark}", path.display(), if remark.starts_with("row") { "," } else { ":" })
-    };
-    match text::read_file(path, MAX_FILE_BYTES).map(|text| parse(&text)) {
-        Err(error) => (vec![format!("{error:#}")], None),
-        Ok(Err(faults)) => (faults.into_iter().map(placed).collect(), None),
-        Ok(Ok(map)) => (
-            Vec::new(),
-            map.exits()
-                .is_empty()
-                .then(|| placed("it has no exit, so it can only be a first piece or a whole map".into())),
-        ),
+/// The map of a CSV text, or its faults.
+pub(super) fn parse(text: &str) -> Result<Map, Vec<String>> {
+    delimited::parse(text).to_map()
+}
+
+/// One sheet or more. The content tells the kind of file, whatever its name.
+fn open(path: &Path) -> Result<Vec<Sheet>> {
+    let name = path.display().to_string();
+    let cannot_read = || format!("cannot read {name}");
+    let bytes = files::read_within(path, MAX_FILE_BYTES).with_context(cannot_read)?;
+    if !workbook::is_workbook(&bytes) {
+        let text = text::decode(&bytes).with_context(cannot_read)?;
+        sources::note_text(path, &text);
+        return Ok(vec![Sheet { name, grid: delimited::parse(&text) }]);
     }
+    let mut grids = workbook::parse(&bytes).with_context(cannot_read)?;
+    grids.retain(|grid| !grid.is_empty());
+    if grids.len() <= 1 {
+        return Ok(vec![Sheet { name, grid: grids.pop().unwrap_or_default() }]);
+    }
+    let has_drawing = grids.iter().any(|grid| !grid.is_hidden && grid.is_drawing());
+    let mut sheets = Vec::new();
+    for grid in grids {
+        let name = format!("{name}, sheet `{}`", text::one_line(grid.name.as_deref().unwrap_or_default()));
+        if has_drawing && grid.is_hidden {
+            console::warn(format!("{name} is left out: it is hidden"));
+        } else if has_drawing && !grid.is_drawing() {
+            console::warn(format!("{name} is left out: it is not made of codes such as `Wall`"));
+        } else {
+            sheets.push(Sheet { name, grid });
+        }
+    }
+    Ok(sheets)
 }
 
+/// A workbook's bytes change whenever it is saved, so its cells stand for it. A CSV file has been noted already.
+fn note_source<'a>(path: &Path, maps: impl Iterator<Item = &'a Map>) {
+    sources::note_with(path, || {
+        let rows = maps.flat_map(|map| map.spots.chunks(map.width).chain([&[][..]]));
+        Vec::from_iter(rows.map(|row| Vec::from_iter(row.iter().map(Spot::to_string)).join(","))).join("\n")
+    });
+}
+
+/// Each template of a file, with its name.
+pub(super) fn read_all(path: &Path) -> Result<Vec<(String, Map)>> {
+    let named = |sheet: Sheet| sheet.to_map().map(|map| (sheet.name, map));
+    let maps: Vec<_> = open(path)?.into_iter().map(named).collect::<Result<_>>()?;
+    note_source(path, maps.iter().map(|(_, map)| map));
+    Ok(maps)
+}
+
+/// The first map of a file.
 pub(super) fn read(path: &Path) -> Result<Map> {
-    match parse(&text::read_file(path, MAX_FILE_BYTES)?) {
-        Ok(map) => Ok(map),
-        Err(faults) if faults.len() == 1 => bail!("{}: {}", path.display(), faults[0]),
-        Err(faults) => bail!(
-            "{}: {}; `gridlab map --check` lists all {} faults",
-            path.display(),
-            faults[0],
-            faults.len()
-        ),
+    let sheets = open(path)?;
+    if sheets.len() > 1 {
+        console::warn(format!(
+            "{} is played, and {} other sheet(s) are left out",
+            sheets[0].name,
+            sheets.len() - 1
+        ));
     }
+    let map = sheets[0].to_map()?;
+    note_source(path, [&map].into_iter());
+    Ok(map)
+}
+
+/// A file's faults. What is only odd about it gets a warning.
+pub(crate) fn check(path: &Path) -> Vec<String> {
+    let sheets = match open(path) {
+        Ok(sheets) => sheets,
+        Err(error) => return vec![format!("{error:#}")],
+    };
+    let mut faults = Vec::new();
+    for sheet in sheets {
+        sheet.warn_of_remarks();
+        match sheet.grid.to_map() {
+            Ok(map) => joins::remark(&map).iter().for_each(|remark| console::warn(sheet.placed(remark))),
+            Err(found) => faults.extend(found.iter().map(|fault| sheet.placed(fault))),
+        }
+    }
+    faults
 }

@@ -4,9 +4,12 @@ use std::fmt;
 
 use anyhow::{Result, bail};
 
-use super::config::{Config, Logic, Rules};
-use super::map::{Code, Map, Spot};
+use super::canvas::{Canvas, Piece};
+use super::config::Config;
+use super::map::{Code, Map};
+use super::settings::{Logic, Rules};
 use crate::env::Rng;
+use crate::progress::Progress;
 use crate::worlds::minigrid::Tile;
 
 const TRIES: usize = 20;
@@ -26,85 +29,23 @@ impl fmt::Display for Account {
     }
 }
 
-pub(super) fn may_join(rules: Rules, one: &str, other: &str) -> bool {
-    match (rules, one.min(other), one.max(other)) {
-        (Rules::Upstream, ..) => (one, other) != ("Maze", "Maze"),
-        (_, "", "Room" | "Corridor" | "MazeEntry") | (_, "Corridor", "Room") | (_, "Maze", "MazeEntry") => {
-            true
-        }
-        _ => one == other && !["Room", "Corridor"].contains(&one),
-    }
-}
-
-struct Canvas {
-    map: Map,
-    rules: Rules,
-    exits: Vec<usize>,
-    assigned: usize,
-}
-
-impl Canvas {
-    /// Each of a piece's spots that is not void, with its place on the canvas.
-    fn under<'a>(&self, piece: &'a Map, corner: usize) -> impl Iterator<Item = (usize, &'a Spot)> + use<'a> {
-        let width = self.map.width;
-        let rows = piece.spots.chunks(piece.width).enumerate();
-        rows.flat_map(move |(row, spots)| (corner + row * width..).zip(spots))
-            .filter(|(_, spot)| !matches!(spot.code, Code::Void))
-    }
-
-    /// Where the piece's corner lies when its exit is on the canvas's, if it fits so.
-    fn fit(&self, piece: &Map, own_exit: usize, exit: usize) -> Option<usize> {
-        let top = (exit / self.map.width)
-            .checked_sub(own_exit / piece.width)
-            .filter(|top| top + piece.height() <= self.map.height())?;
-        let left = (exit % self.map.width)
-            .checked_sub(own_exit % piece.width)
-            .filter(|left| left + piece.width <= self.map.width)?;
-        let yields = |(at, incoming): (usize, &Spot)| match (&self.map.spots[at].code, &incoming.code) {
-            (Code::Exit(one), Code::Exit(other)) => may_join(self.rules, one, other),
-            (Code::Void | Code::Exit(_), _) => true,
-            _ => self.map.spots[at].is_provisional,
-        };
-        let corner = top * self.map.width + left;
-        (yields((exit, &piece.spots[own_exit])) && self.under(piece, corner).all(yields)).then_some(corner)
-    }
-
-    fn paste(&mut self, piece: &Map, corner: usize, joint: Option<usize>) {
-        for (at, incoming) in self.under(piece, corner) {
-            let [was_exit, is_exit] =
-                [&self.map.spots[at], incoming].map(|spot| matches!(spot.code, Code::Exit(_)));
-            let joins = was_exit && is_exit && (self.rules == Rules::Documented || joint == Some(at));
-            self.assigned += usize::from(matches!(self.map.spots[at].code, Code::Void));
-            self.map.spots[at] = if joins { Code::Space.into() } else { incoming.clone() };
-            self.exits.extend((is_exit && !was_exit).then_some(at));
-        }
-        self.exits.retain(|at| matches!(self.map.spots[*at].code, Code::Exit(_)));
-    }
-
-    fn attach(&mut self, mut piece: Map, rng: &mut Rng) -> bool {
-        (0..rng.below(4)).for_each(|_| piece = piece.turned());
-        for _ in 0..4 {
-            let mut own = piece.exits();
-            rng.shuffle(&mut self.exits);
-            rng.shuffle(&mut own);
-            let found = self
-                .exits
-                .iter()
-                .find_map(|exit| own.iter().find_map(|own| Some((self.fit(&piece, *own, *exit)?, *exit))));
-            if let Some((corner, joint)) = found {
-                self.paste(&piece, corner, Some(joint));
-                return true;
-            }
-            piece = piece.turned();
-        }
-        false
-    }
-}
-
 impl Config {
     pub fn stitch(&self, rng: &mut Rng) -> Result<(Map, Account)> {
+        self.stitch_telling(rng, &|| Ok(()))
+    }
+
+    /// For commands. A reset must not do this, since a signal would make it fail.
+    pub fn stitch_with_progress(&self, seed: u64) -> Result<(Map, Account)> {
+        let progress = Progress::new("Stitching", 0, "pieces tried");
+        self.stitch_telling(&mut Rng::new(seed), &|| progress.advance(1))
+    }
+
+    /// Calls `on_draw` before each template is drawn, and stops if that fails.
+    fn stitch_telling(&self, rng: &mut Rng, on_draw: &dyn Fn() -> Result<()>) -> Result<(Map, Account)> {
+        let mut has_joined = false;
         for tries in 1..=TRIES {
-            let (mut map, account) = self.join_pieces(rng);
+            let (mut map, account) = self.join_pieces(rng, on_draw)?;
+            has_joined |= account.pieces > 1;
             if account.coverage < self.settings.min_coverage && tries < TRIES {
                 continue;
             }
@@ -114,49 +55,51 @@ impl Config {
                 return Ok((map, account));
             }
         }
-        bail!(
-            "{TRIES} maps in a row had fewer than {} free cells; see `map.min_floor`",
-            self.settings.min_floor
-        )
+        let least = self.settings.min_floor;
+        match &self.obstacle {
+            Some(obstacle) if !has_joined => {
+                bail!("no piece joined another, and one alone has fewer than {least} free cells. {obstacle}")
+            }
+            _ => bail!("{TRIES} maps in a row had fewer than {least} free cells; see `map.min_floor`"),
+        }
     }
 
-    fn draw(&self, rng: &mut Rng) -> &Map {
+    /// A template's place.
+    fn draw(&self, rng: &mut Rng) -> usize {
         let mut left = rng.unit() * self.templates.iter().map(|(_, weight)| weight).sum::<f64>();
-        let drawn = self.templates.iter().find(|(_, weight)| {
+        let drawn = self.templates.iter().position(|(_, weight)| {
             left -= weight;
             left < 0.0
         });
-        &drawn.unwrap_or(&self.templates[0]).0
+        drawn.unwrap_or(0)
     }
 
-    fn join_pieces(&self, rng: &mut Rng) -> (Map, Account) {
+    fn join_pieces(&self, rng: &mut Rng, on_draw: &dyn Fn() -> Result<()>) -> Result<(Map, Account)> {
         let settings = &self.settings;
-        let (height, width) = (settings.height, settings.width);
-        let map = Map { width, spots: vec![Spot::default(); height * width] };
-        let mut canvas = Canvas { map, rules: settings.rules, exits: Vec::new(), assigned: 0 };
-        let first = self.draw(rng);
-        let first =
-            if first.height() <= height && first.width <= width { first.clone() } else { first.turned() };
-        canvas.paste(
-            &first,
-            rng.between(0, height - first.height()) * width + rng.between(0, width - first.width),
-            None,
-        );
-        let (mut pieces, mut draws, mut failures) = (1, 1, 0);
+        let mut canvas = Canvas::new(settings.height, settings.width, settings.rules);
+        canvas.begin(&self.templates[self.draw(rng)].0, rng);
+        let mut pieces = 1;
+        let mut draws = 1;
+        let mut failures = 0;
         loop {
-            let coverage = canvas.assigned as f64 / (height * width) as f64;
+            let coverage = canvas.coverage();
             let stop = match settings.logic {
                 Logic::LayoutCount => (draws >= settings.layout_count).then_some("all draws made"),
                 Logic::CoverageRatio if coverage >= settings.coverage_ratio => Some("the ratio is reached"),
                 Logic::CoverageRatio => (failures >= settings.timeout).then_some("no more pieces fit"),
             };
             if let Some(stop) = stop {
-                return (canvas.map, Account { pieces, coverage, stop });
+                return Ok((canvas.into_map(), Account { pieces, coverage, stop }));
             }
-            let piece = self.draw(rng);
-            let piece = if settings.mirror && rng.below(2) == 1 { piece.mirrored() } else { piece.clone() };
-            (pieces, failures) =
-                if canvas.attach(piece, rng) { (pieces + 1, 0) } else { (pieces, failures + 1) };
+            on_draw()?;
+            let template = self.draw(rng);
+            let is_mirrored = settings.mirror && rng.below(2) == 1;
+            if canvas.attach(Piece::new(&self.templates[template].0, template, is_mirrored), rng) {
+                pieces += 1;
+                failures = 0;
+            } else {
+                failures += 1;
+            }
             draws += 1;
         }
     }

@@ -1,8 +1,8 @@
 use std::path::{Path, PathBuf};
 
-use super::config::Rules;
 use super::env::Stitched;
 use super::map::{Code, Map};
+use super::settings::Rules;
 use super::*;
 use crate::env::{Actions, Env, Outcome, Params, Rng};
 use crate::frame::Cell;
@@ -39,10 +39,12 @@ fn spreadsheets_forms_give_the_same_map() {
         "\"Undf(Wall;yellow)\";\"Exit(Room)\";\"Wall\";\n\"Door(red;FALSE;TRUE)\";\"\";\"Agent(2)\";\n;;;\n",
         "sep=;\nundf( wall ; YELLOW ); EXITROOM ;Wall(gray)\ndoor (Red;false;true); ;agent(west)\n\n\n",
         "Undf(Wall;yellow)\tExit(room)\tWall\t\t\nDoor(red;False;True)\t\tAgent(2)\n\t\t\n",
+        "\nUndf(Wall;yellow),Exit(Room),Wall\n\n \nDoor(red;False;True),,Agent(2.0)\n",
         "Undf(Wall;yellow),\tExit(Room),\tWall\nDoor(red;False;True),\t,\tAgent(2)",
     ] {
         assert_eq!(canonical(saved), clean, "{saved}");
     }
+    assert_eq!(canonical("Wall\nWall,Exit,Wall\n,\nWall,Wall"), "Wall,,\nWall,Exit,Wall\n,,\nWall,Wall,\n");
 }
 
 #[test]
@@ -58,7 +60,6 @@ fn every_fault_is_named_with_its_place() {
         "row 3, column 1: `Undf`: `Undf` needs a code",
         "row 3, column 2: `Undf(Exit)`: `Undf` cannot hold an exit",
         "row 3, column 3: `Door(red`: its bracket is not closed",
-        "row 4, column 3: the row has 2 cells, and most have 3",
     ];
     assert!(
         faults.len() == expected.len()
@@ -76,7 +77,7 @@ fn pieces_turn_counter_clockwise_and_labels_join_by_the_table() {
     let labels = ["", "Room", "Corridor", "Maze", "MazeEntry", "own"];
     let table = |rules| {
         labels.map(|one| {
-            String::from_iter(labels.map(|other| if stitch::may_join(rules, one, other) { 'y' } else { '.' }))
+            String::from_iter(labels.map(|other| if joins::may_join(rules, one, other) { 'y' } else { '.' }))
         })
     };
     assert_eq!(table(Rules::Documented), ["yyy.y.", "y.y...", "yy....", "...yy.", "y..yy.", ".....y"]);
@@ -102,10 +103,11 @@ fn the_last_entry_decides_a_weight_and_zero_is_never_parsed() {
         weights(&[("layout_c.csv", 0), ("./", 1)]).unwrap_err().contains("layout_c.csv: row 1, column 1")
     );
     assert!(
-        weights(&[("layout_a.csv", 1), ("gone", 0)])
+        weights(&[("layout_a.csv", 1), ("gone", 1)])
             .unwrap_err()
             .contains("entry 2 of the layouts: cannot find")
     );
+    assert_eq!(weights(&[("layout_a.csv", 1), ("gone", 0)]).unwrap(), [1.0]);
     assert!(weights(&[("layout_a.csv", -1)]).unwrap_err().contains("a number of 0 or more"));
     assert!(weights(&[("layout_a.csv", 0)]).unwrap_err().contains("no template has a value above 0"));
 }
@@ -250,7 +252,7 @@ fn csv_files(folder: &Path) -> Vec<PathBuf> {
 fn mini_adas_reference_files_load_and_stitch_to_the_expected_figures() {
     let folder = Path::new(&std::env::var_os("GRIDLAB_REFERENCE_DATA").unwrap()).join("templates");
     let files = csv_files(&folder);
-    assert!(files.len() >= 45 && files.iter().all(|file| check(file).0.is_empty()));
+    assert!(files.len() >= 45 && files.iter().all(|file| check(file).is_empty()));
     assert_playable(folder.join("config.yaml").to_str().unwrap(), 10);
 
     let mut unfinished: Map = sheet::read(&folder.join("master_layout_11.12.2023_18_14_41.csv")).unwrap();

@@ -59,6 +59,13 @@ impl World {
         }
     }
 
+    pub(super) fn heap_bytes(&self) -> usize {
+        // Each object has an allocation of its own, which is of at least this size.
+        const OBJECT_BYTES: usize = 16;
+        let objects = self.entities.len() * (size_of::<Entity>() + size_of::<Id>() + OBJECT_BYTES);
+        size_of_val(&self.cells[..]) + objects
+    }
+
     fn index(&self, at: Pos) -> Option<usize> {
         ((0..self.size.x).contains(&at.x) && (0..self.size.y).contains(&at.y))
             .then(|| (at.y * self.size.x + at.x) as usize)
