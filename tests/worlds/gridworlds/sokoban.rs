@@ -222,6 +222,20 @@ fn a_faulty_level_keeps_its_number_and_is_never_drawn() {
 }
 
 #[test]
+fn levels_keep_their_cells_in_a_collection_of_millions_of_cells() {
+    let level = |gap: usize| format!("1000#|#@{gap}-$.#|997(20#|)1000#\n");
+    let file = file_of(String::from_iter((1..=6).map(level)));
+    let mut game = Game::new("SokobanUndirected", &[("file", file.path().to_str().unwrap())]);
+    let mut numbers = HashSet::new();
+    for seed in 0..20 {
+        let number = game.reset(seed).info("level_number").as_u64().unwrap() as usize;
+        assert_eq!(game.only(BOX), (1, 2 + number));
+        numbers.insert(number);
+    }
+    assert!(numbers.contains(&1) && numbers.contains(&6));
+}
+
+#[test]
 fn a_folder_numbers_its_levels_in_the_order_of_its_files() {
     let folder = tempfile::tempdir().unwrap();
     let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();

@@ -9,6 +9,10 @@ use crate::memory;
 
 /// Of all levels together, once their rows are padded to one length.
 const MAX_CELLS: usize = 256 << 20;
+/// Levels are kept in blocks of so many cells, since one vector would need twice its memory to grow.
+const BLOCK_CELLS: usize = 4 << 20;
+/// What must be free before another block is begun.
+const MARGIN_BYTES: usize = 128 << 20;
 const MAX_NAMED_FAULTS: usize = 5;
 
 struct Level {
@@ -20,10 +24,17 @@ struct Level {
 }
 
 #[derive(Default)]
-pub(super) struct Collection {
+struct Block {
+    /// How many levels the blocks before it hold.
+    first_index: usize,
     levels: Vec<Level>,
     /// Level by level and row by row, with a bit for each layer.
     cells: Vec<u8>,
+}
+
+#[derive(Default)]
+pub(super) struct Collection {
+    blocks: Vec<Block>,
     /// The least that holds each level.
     pub size: Size,
     pub most_boxes: usize,
@@ -31,19 +42,24 @@ pub(super) struct Collection {
 
 impl Collection {
     pub fn len(&self) -> usize {
-        self.levels.len()
+        self.blocks.last().map_or(0, |block| block.first_index + block.levels.len())
+    }
+
+    fn level(&self, index: usize) -> (&Block, &Level) {
+        let block = &self.blocks[self.blocks.partition_point(|block| block.first_index <= index) - 1];
+        (block, &block.levels[index - block.first_index])
     }
 
     pub fn number(&self, index: usize) -> u64 {
-        self.levels[index].number.into()
+        self.level(index).1.number.into()
     }
 
     /// Puts a level in the middle of a board that may be larger. Gives how many boxes are off a target.
     pub fn draw(&self, index: usize, board: &mut Board) -> usize {
-        let level = &self.levels[index];
+        let (block, level) = self.level(index);
         let height = usize::from(level.height);
         let width = usize::from(level.width);
-        let cells = &self.cells[level.first_cell as usize..][..height * width];
+        let cells = &block.cells[level.first_cell as usize..][..height * width];
         let top = (board.size().height - height) / 2;
         let left = (board.size().width - width) / 2;
         for (row, cells) in (top..).zip(cells.chunks(width)) {
@@ -60,30 +76,35 @@ impl Collection {
     }
 
     fn push(&mut self, number: usize, size: Size, cells: &[u8]) -> Result<()> {
-        make_room(&mut self.levels, 1)?;
-        make_room(&mut self.cells, cells.len())?;
-        self.levels.push(Level {
-            number: number as u32,
-            first_cell: self.cells.len() as u32,
-            height: size.height as u16,
-            width: size.width as u16,
-        });
-        self.cells.extend_from_slice(cells);
+        if self.blocks.last().is_none_or(|block| block.cells.len() + cells.len() > BLOCK_CELLS) {
+            self.begin_block()?;
+        }
+        if let Some(block) = self.blocks.last_mut() {
+            block.levels.push(Level {
+                number: number as u32,
+                first_cell: block.cells.len() as u32,
+                height: size.height as u16,
+                width: size.width as u16,
+            });
+            block.cells.extend_from_slice(cells);
+        }
         self.size.height = self.size.height.max(size.height);
         self.size.width = self.size.width.max(size.width);
         self.most_boxes = self.most_boxes.max(count(cells, BOX));
         Ok(())
     }
-}
 
-fn make_room<T>(list: &mut Vec<T>, more: usize) -> Result<()> {
-    if list.capacity() - list.len() < more {
-        let capacity = (list.len() + more).next_power_of_two();
-        let advice = "use fewer levels, or choose one with `level`";
-        memory::is_available("the levels", capacity * size_of::<T>(), advice)?;
-        list.reserve_exact(capacity - list.len());
+    fn begin_block(&mut self) -> Result<()> {
+        let first_index = self.len();
+        if let Some(full) = self.blocks.last_mut() {
+            full.levels.shrink_to_fit();
+            full.cells.shrink_to_fit();
+            let what = format!("after {first_index} levels, the next ones");
+            memory::is_available(&what, MARGIN_BYTES, "use fewer levels, or choose one with `level`")?;
+        }
+        self.blocks.push(Block { first_index, ..Block::default() });
+        Ok(())
     }
-    Ok(())
 }
 
 /// Numbers the levels as they are read, and keeps those that are wanted.

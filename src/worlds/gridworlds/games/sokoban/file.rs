@@ -67,7 +67,7 @@ fn read_member(path: &Path, collector: &mut Collector) -> Result<bool> {
 
 fn parse(path: &Path, text: &str, collector: &mut Collector) -> Result<()> {
     collector.file = path.display().to_string();
-    let is_slc = text.trim_start().starts_with('<') && text.contains("<L>");
+    let is_slc = text.trim_start().starts_with('<') && text.contains("</L>");
     let parsed = if is_slc { parse_slc(text, collector) } else { sok::parse(text, collector) };
     parsed.with_context(|| path.display().to_string())
 }
