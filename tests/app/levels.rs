@@ -80,7 +80,7 @@ fn numbers_and_paths_of_a_config_have_many_spellings() {
     assert_eq!(plain.lines().count(), 20);
     std::fs::create_dir(scratch.path("elsewhere")).unwrap();
     for (root, path) in [("", "~/rooms"), ("root_folder: ~/", "rooms/"), ("", r"..\rooms\*.csv")] {
-        let map = "map: {height: 2e1, width: 10.0, timeout: 2_0, mirror: yes}";
+        let map = "map: {height: 2e1, width: 10.0, timeout: 2_0, mirror:\u{A0}yes}";
         scratch.write(
             "elsewhere/config.yaml",
             format!("{root}\n{map}\nlayouts:\n- path: {path}\n  value: '1e0'"),

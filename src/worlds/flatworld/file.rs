@@ -65,6 +65,8 @@ impl TaskFile {
 
     pub fn parse(text: &str) -> Result<Self> {
         ensure!(!text.trim().is_empty(), "it is empty");
+        // Text that is copied from a web page has no-break spaces.
+        let text = &text.replace('\u{A0}', " ");
         let tokens = text.matches([',', '=', '[', '\n']).count();
         memory::is_available("reading it", tokens * BYTES_PER_TOKEN, "draw what is fixed in `map`")?;
         let mut file: Self = toml::from_str(text).map_err(|error| anyhow!(text::toml_fault(text, &error)))?;

@@ -38,7 +38,7 @@ const BUNDLED: &[(&str, &str)] = bundle![
 pub(super) const TOP_KEYS: [&str; 4] = ["map", "layout_connor", "layouts", "root_folder"];
 const MAX_FILE_BYTES: u64 = 1 << 20;
 const MAX_NAMED_OBSTACLES: usize = 5;
-/// Templates are read unchecked until they take this much. From then on, twice as much must be free.
+/// Templates are read unchecked until they take this much. From then on, four times as much must be free.
 const TEMPLATE_MARGIN_BYTES: usize = 64 << 20;
 
 pub(crate) struct Config {
@@ -78,8 +78,8 @@ impl Config {
         changes: &[(String, String)],
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        let yaml: Value =
-            serde_saphyr::from_str(text).map_err(|error| anyhow!("{}", error.without_snippet()))?;
+        let yaml: Value = serde_saphyr::from_str(&with_plain_spaces(text))
+            .map_err(|error| anyhow!("{}", error.without_snippet()))?;
         let keys = yaml.as_object().context("it should hold keys such as `map` and `layout_connor`")?.keys();
         warnings.extend(keys.filter(|key| !TOP_KEYS.contains(&key.as_str())).map(|key| stray_key(key)));
         let mut settings = Settings::read(&yaml["map"], changes, warnings)?;
@@ -114,6 +114,17 @@ impl Template {
         ensure!(fits, "{} is {height}×{width}, and fits a map of {rows}×{columns} in no rotation", self.name);
         Ok(())
     }
+}
+
+/// Web pages put no-break spaces where YAML needs plain ones. Those inside a name stay.
+fn with_plain_spaces(text: &str) -> String {
+    let mut is_syntax = true;
+    let plain = |c: char| {
+        let c = if is_syntax && c == '\u{A0}' { ' ' } else { c };
+        is_syntax = "\n:".contains(c) || is_syntax && " -".contains(c);
+        c
+    };
+    text.chars().map(plain).collect()
 }
 
 fn stray_key(key: &str) -> String {
@@ -162,7 +173,7 @@ fn read_templates(weights: layouts::Weights) -> Result<Vec<Template>> {
     for (path, weight) in weights {
         if bytes > TEMPLATE_MARGIN_BYTES {
             let what = format!("after {} templates, the next ones", templates.len());
-            memory::is_available(&what, 2 * TEMPLATE_MARGIN_BYTES, "use fewer or smaller templates")?;
+            memory::is_available(&what, 4 * TEMPLATE_MARGIN_BYTES, "use fewer or smaller templates")?;
         }
         for (name, map) in sheet::read_all(Path::new(&path))? {
             bytes += map.spots.len() * size_of::<Spot>();
