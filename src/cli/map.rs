@@ -48,6 +48,10 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
         _ if args.export => export(&config, args, out),
         Some(path) => {
             files::check_free(path, args.force.existing())?;
+            let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+            if ["xlsx", "xls", "ods", "png", "gif", "svg"].iter().any(|other| extension == *other) {
+                console::warn(format!("{} is written as CSV, whatever its name", path.display()));
+            }
             save(path, &stitch(&config, args.seed)?, args)
         }
         None if !args.print && tui::is_available() => {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow};
 
 use super::grid::Grid;
 use super::map::{Map, Spot};
@@ -29,13 +29,10 @@ impl Sheet {
 
     fn to_map(&self) -> Result<Map> {
         self.warn_of_remarks();
-        match self.grid.to_map() {
-            Ok(map) => Ok(map),
-            Err(faults) if faults.len() == 1 => bail!("{}: {}", self.name, faults[0]),
-            Err(faults) => {
-                bail!("{}: {}; `gridlab map --check` lists the other faults", self.name, faults[0])
-            }
-        }
+        self.grid.to_map().map_err(|faults| {
+            let advice = if faults.len() > 1 { "; `gridlab map --check` lists the other faults" } else { "" };
+            anyhow!("{}{advice}", text::one_line(&format!("{}: {}", self.name, faults[0])))
+        })
     }
 }
 
