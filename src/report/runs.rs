@@ -56,6 +56,7 @@ pub(crate) fn read_runs(folders: Vec<Folder>, also: &[String], cut: Option<u64>)
         runs.push(Run::read(folder, also, cut)?);
         progress.advance(1)?;
     }
+    tell_inputs_apart(&mut runs);
     let runs = without_repeats(runs);
     let is_unfinished = |run: &&Run| match cut {
         Some(cut) => run.last_step < NEAR_CUT * cut as f64,
@@ -66,6 +67,25 @@ pub(crate) fn read_runs(folders: Vec<Folder>, also: &[String], cut: Option<u64>)
         format!("{list}; such a run counts with what it has logged so far")
     });
     Ok(runs)
+}
+
+/// Runs with the same settings are no seeds of one experiment if a map or a dataset was edited between them.
+fn tell_inputs_apart(runs: &mut [Run]) {
+    let digests: Vec<Option<String>> = runs.iter().map(|run| run::inputs_digest(&run.folder)).collect();
+    let mut by_settings = BTreeMap::<_, BTreeSet<&String>>::new();
+    for (run, digest) in runs.iter().zip(&digests) {
+        by_settings.entry(run.settings.clone()).or_default().extend(digest);
+    }
+    for (run, digest) in runs.iter_mut().zip(&digests) {
+        if let Some(digest) = digest
+            && by_settings[&run.settings].len() > 1
+        {
+            console::warn(
+                "runs with the same settings had files or data with other content, and are kept apart as `inputs`",
+            );
+            run.settings.insert("inputs".into(), digest.clone());
+        }
+    }
 }
 
 /// The same settings and seed give the same run, so a second one is no further evidence.

@@ -46,7 +46,7 @@ pub(crate) use insight::{Example, Insight, Views};
 pub(crate) use job::Job;
 pub(crate) use metrics::{Line, read_lines};
 pub(crate) use node::{cores, launched_ranks};
-pub(crate) use origin::made_from;
+pub(crate) use origin::inputs_digest;
 pub(crate) use peers::Peers;
 #[cfg(feature = "mpi")]
 pub(crate) use peers::Ranks;

@@ -265,20 +265,24 @@ fn leads_to_same(found: &Path, now: &str, seed: u64) -> bool {
     paths::is_same(Path::new(&found), Path::new(&with_seed(now, seed)))
 }
 
+fn is_checkpoint(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "safetensors")
+}
+
 fn digest_of_data(path: &Path) -> Result<String> {
-    if path.extension().is_some_and(|extension| extension == "safetensors") {
+    if is_checkpoint(path) {
         Ok(format!("{:08x}", Checkpoint::read(path)?.0.weights_checksum()?))
     } else {
         Dataset::open(path)?.digest()
     }
 }
 
-/// What a run was made from, as far as `config.toml` may say otherwise: its settings, and a digest of its files
-/// and data. `None` for a run of the first release.
-pub(crate) fn made_from(folder: &Folder) -> Result<Option<(Table, Option<String>)>> {
-    Ok(Origin::read(folder)?.map(|origin| {
-        let digests: Vec<&str> = origin.files.iter().map(|file| file.digest.as_str()).collect();
-        let digest = (!digests.is_empty()).then(|| sources::digest(digests.join(" ").as_bytes()));
-        (origin.settings, digest)
-    }))
+/// One digest of the files and datasets that a run was made from, by which runs on an edited map can be told from
+/// the others. `None` if there are none, or no record of them.
+pub(crate) fn inputs_digest(folder: &Folder) -> Option<String> {
+    let origin = Origin::read(folder).ok()??;
+    // Each seed may have a teacher of its own.
+    let datasets = origin.data.iter().filter(|input| !is_checkpoint(Path::new(&input.place.absolute)));
+    let digests: Vec<&str> = origin.files.iter().chain(datasets).map(|input| input.digest.as_str()).collect();
+    (!digests.is_empty()).then(|| sources::digest(digests.join(" ").as_bytes()))
 }
