@@ -120,6 +120,13 @@ pub(crate) fn activity() -> Option<String> {
     Some(TASKS.try_lock().ok()?.last()?.what.clone())
 }
 
+/// The newest work that counts something, in a line, for viewers that cannot see standard error.
+pub(crate) fn newest_count() -> Option<String> {
+    let tasks = tasks();
+    let task = tasks.iter().rfind(|task| task.total > 0)?;
+    Some(format!("{}: {}", task.what, task.figures(task.start.elapsed())))
+}
+
 /// Starts the thread that shows progress. Without it, as in a program that uses the library, nothing shows.
 pub(crate) fn show(ascii: bool) -> Result<()> {
     crate::threads::spawn_helper("progress", move || {

@@ -9,9 +9,9 @@ use anyhow::{Context, Result, anyhow};
 use super::status::Status;
 use super::{Folder, State, Training};
 use crate::claim::{BEAT, Claim};
-use crate::console;
 use crate::shutdown::{Cause, Cleanup};
 use crate::signals::{self, Stopped};
+use crate::{console, progress};
 
 /// An evaluation that ends so soon after a request to stop is waited for.
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -95,8 +95,12 @@ impl Control {
             if shared.returned {
                 return;
             }
-            let status = shared.status.clone();
+            let mut status = shared.status.clone();
             drop(shared);
+            // A download within a stage reports only there.
+            if status.stage.is_some() {
+                status.stage = progress::newest_count().or(status.stage);
+            }
             paused = status.paused;
             // The loop may be paused, and the main thread stuck on a terminal that takes nothing.
             self.heed_signals();
