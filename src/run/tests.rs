@@ -103,12 +103,12 @@ fn trained(path: &Path, settings: &[(&str, &str)]) -> Folder {
 fn settings_may_leave_out_sections_quotes_and_brackets() {
     let config =
         config(&[("updates", "1e3"), ("toy.rate", "2"), ("width", "9"), ("sizes", "3,4"), ("about", "1")]);
-    let text = config.text().unwrap();
+    let text = config.text();
     for line in ["updates = 1000", "rate = 2.0", "width = 9", "height = 6", "sizes = [3, 4]", "about = \"1\""]
     {
         assert!(text.lines().any(|written| written == line), "{line} in {text}");
     }
-    assert_eq!(parse(&text, &[]).unwrap().text().unwrap(), text);
+    assert_eq!(parse(&text, &[]).unwrap().text(), text);
     assert_eq!(
         parse(TEXT, &[("env", "gridroomsdirected")]).unwrap().setup.entry.id(),
         "GridWorlds-GridRoomsDirected-v0"
@@ -156,6 +156,7 @@ fn a_killed_run_resumes_as_if_never_stopped() {
     );
     assert_eq!(Watched::new(killed.clone()).unwrap().health, Health::Failed);
     std::fs::copy(whole.config(), killed.config()).unwrap();
+    std::fs::copy(whole.origin(), killed.origin()).unwrap();
     let log = std::fs::read(killed.metrics()).unwrap();
     std::fs::write(killed.metrics(), &log[..log.len() - 7]).unwrap();
     let mut watched = Watched::new(killed.clone()).unwrap();
@@ -219,7 +220,7 @@ fn a_viewer_counts_damaged_lines_and_knows_a_dead_trainer() {
     std::fs::write(folder.metrics(), log).unwrap();
     let status = r#"{"state": "running", "host": "elsewhere", "pid": 7, "heartbeat": 1000}"#;
     std::fs::write(folder.status(), status).unwrap();
-    let mut watched = Watched::new(folder).unwrap();
+    let mut watched = Watched::settled(&[folder]).unwrap().remove(0);
     watched.poll();
     assert_eq!((watched.step, watched.last("loss"), watched.health), (2, Some(3.0), Health::Stale));
     let remark = watched.remark().unwrap();

@@ -2,7 +2,9 @@
 
 use std::process::Command;
 
-use crate::support::{Scratch, in_project};
+use serde_json::Value;
+
+use crate::support::{Daemon, Scratch, in_project, json_lines, wait_until};
 
 pub fn with_fixtures() -> Scratch {
     let scratch = Scratch::new();
@@ -107,4 +109,53 @@ fn a_muesli_run_of_format_1_is_evaluated_and_resumed() {
             > 0.9
     );
     assert!(scratch.ok("train muesli-run-v1 --resume").contains("Finished"));
+}
+
+#[test]
+fn runs_of_every_kind_of_network_evaluate_and_go_on_as_the_first_release_did() {
+    let scratch = with_fixtures();
+    let stored =
+        |name: &str| -> Value { serde_json::from_str(&scratch.read(&format!("runs-v1/{name}"))).unwrap() };
+    // Another processor may round differently.
+    let assert_near = |ours: &Value, theirs: &Value, key: &str, run: &str| {
+        let expected = theirs[key].as_f64().unwrap();
+        let error = (ours[key].as_f64().unwrap() - expected).abs();
+        assert!(error <= 0.02 * expected.abs() + 1e-4, "{run}: {key} is {}, not {expected}", ours[key]);
+    };
+    for run in ["gru-and-mission", "imitation", "own-map", "fdt", "compgen"] {
+        let folder = format!("runs-v1/{run}");
+        let results =
+            scratch.json(&format!("eval {folder} --checkpoint latest --episodes 50 --json")).remove(0);
+        for key in ["success", "mean_return", "mean_length"] {
+            assert_near(&results, &stored(&format!("{run}.eval.json")), key, run);
+        }
+        let steps = scratch.logged_steps(&folder);
+        let trainer = Daemon::start(
+            scratch.command(&format!("train {run} --resume")).current_dir(scratch.path("runs-v1")),
+        );
+        wait_until("it goes on", || scratch.logged_steps(&folder) > steps);
+        drop(trainer);
+        let next = json_lines(&scratch.read(&format!("{folder}/metrics.jsonl"))).remove(steps);
+        for key in ["step", "env_steps", "loss"] {
+            assert_near(&next, &stored(&format!("{run}.next.json")), key, run);
+        }
+    }
+    assert_eq!(scratch.shell("ls runs-v1/datasets"), "gotoobjs4-bot-697026f5-v0");
+}
+
+#[test]
+fn a_sweep_of_the_first_release_is_reused() {
+    assert!(
+        with_fixtures()
+            .ok("sweep runs-v1/sweep.toml --out runs-v1/sweep")
+            .starts_with("2 of 2 runs have finished")
+    );
+}
+
+#[test]
+fn a_compositional_policy_samples_only_when_asked_to() {
+    let scratch = with_fixtures();
+    let eval = "eval runs-v1/compgen --checkpoint latest --episodes 12 --json";
+    assert_eq!(scratch.ok(eval), scratch.ok(&format!("{eval} --set greedy=true")));
+    assert_ne!(scratch.ok(eval), scratch.ok(&format!("{eval} --set greedy=false")));
 }

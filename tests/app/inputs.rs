@@ -54,12 +54,12 @@ fn line_endings_and_encodings_change_nothing() {
         let forms = [
             windows.into_bytes(),
             marked.clone().into_bytes(),
+            text.replace('\n', "\r").into_bytes(),
             wide(u16::to_le_bytes),
             wide(u16::to_be_bytes),
-            text.replace('\n', "\r").into_bytes(),
         ];
-        // Metrics are read by their byte offsets as they grow, so they must stay UTF-8 with line feeds.
-        for (number, form) in forms.iter().enumerate().take(if file.ends_with("jsonl") { 2 } else { 5 }) {
+        // Metrics are read by their byte offsets as they grow, so they cannot be UTF-16.
+        for (number, form) in forms.iter().enumerate().take(if file.ends_with("jsonl") { 3 } else { 5 }) {
             scratch.write(file, form);
             assert_eq!(scratch.ok(line), expected, "{file}, form {number}");
         }
@@ -180,8 +180,12 @@ fn what_is_too_large_is_refused_within_a_gigabyte() {
         "replay huge --json",
     ] {
         let output = within_a_gigabyte(&scratch, line);
+        // Lines of progress may come before the error.
+        let said = String::from_utf8_lossy(&output.stderr);
         assert!(
-            matches!(output.status.code(), Some(1 | 2)) && output.stderr.starts_with(b"error: "),
+            matches!(output.status.code(), Some(1 | 2))
+                && said.lines().last().is_some_and(|last| last.starts_with("error: "))
+                && !said.contains("out of memory"),
             "{line}: {output:?}"
         );
     }

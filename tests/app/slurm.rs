@@ -2,7 +2,8 @@
 
 use std::process::Command;
 
-use crate::support::{BINARY, Daemon, Scratch, free_port, signal, wait_until};
+use crate::pty::Pty;
+use crate::support::{BINARY, BRIEF, Daemon, Scratch, free_port, signal, wait_until};
 use crate::sweeps::SWEEP;
 
 const ODD: &str = "it's a $(touch \"pwned\") `id` %j\\ #\u{1b}\n;";
@@ -54,12 +55,12 @@ impl Cluster {
              CommunicationParameters=NoCtldInAddrAny,NoInAddrAny AuthInfo=socket={home}munge,cred_expire=5 StateSaveLocation={home}state \
              SlurmdSpoolDir={home}spool SlurmctldPidFile={home}ctld.pid SlurmdPidFile={home}d.pid ProctrackType=proctrack/linuxproc \
              TaskPlugin=task/none SelectType=select/cons_tres SelectTypeParameters=CR_CPU_Memory DefMemPerCPU=100 SlurmdParameters=config_overrides \
-             PreemptType=preempt/partition_prio PreemptMode=REQUEUE SchedulerParameters=sched_interval=1,batch_sched_delay=0 MailProg=/bin/true",
+             PreemptType=preempt/partition_prio PreemptMode=REQUEUE SchedulerParameters=sched_interval=1,batch_sched_delay=0 MailProg=/bin/true MaxArraySize=4",
             free_port(),
             free_port()
         );
         let nodes = format!(
-            "NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=1000\nPartitionName=low Nodes=ALL Default=YES PriorityTier=1\nPartitionName=high Nodes=ALL PriorityTier=2"
+            "NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=1000\nPartitionName=low Nodes=ALL Default=YES PriorityTier=1\nPartitionName=high Nodes=ALL PriorityTier=2\nPartitionName=hidden Nodes=ALL Hidden=YES"
         );
         scratch.write("slurm.conf", format!("{}\n{nodes}\n", settings.replace(' ', "\n")));
         let daemon = |line: &str| {
@@ -85,8 +86,7 @@ impl Cluster {
 
     fn wait_for_states(&self, states: &[&str]) {
         wait_until(&states.join(" and "), || {
-            self.scratch
-                .ok("watch rates")
+            self.run("$gridlab watch rates")
                 .lines()
                 .map(|line| line.split("  ").nth(1).unwrap())
                 .eq(states.iter().copied())
@@ -167,17 +167,48 @@ fn an_array_makes_one_dataset_and_odd_names_are_accepted() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
-fn training_keeps_to_the_cpus_of_its_task() {
-    let threads = |cpus: &str| {
-        let scratch = Scratch::new();
-        let _trainer = Daemon::start(
-            scratch
-                .command("train quickstart --out run --threads 8 --set total_steps=1e12")
-                .env("SLURM_CPUS_PER_TASK", cpus),
-        );
-        wait_until("it trains", || scratch.logged_steps("run") > 1);
-        std::fs::read_dir(format!("/proc/{}/task", scratch.status("run")["pid"])).unwrap().count()
-    };
-    assert_eq!(threads("3"), threads("1") + 2);
+#[ignore = "it needs Slurm"]
+fn a_large_sweep_is_split_and_the_users_variables_hide_nothing() {
+    let cluster = Cluster::start();
+    cluster.scratch.write(
+        "rates.toml",
+        "config = 'quickstart'\nseeds = [0, 1, 2, 3, 4, 5]\n[slurm]\noptions = ['--begin=now+1hour']",
+    );
+    let submit =
+        "SBATCH_PARTITION=high SQUEUE_STATES=running $gridlab sweep rates.toml --slurm --partition hidden";
+    assert!(cluster.run(submit).starts_with("Submitted 6 of 6 runs as job 1, 2."));
+    assert_eq!(cluster.run("squeue -h --all -o '%i %P' | sort"), "1_[0-3] hidden\n2_[0-1] hidden");
+    assert_eq!(cluster.run(submit), "");
+
+    cluster.run("scancel 2_0");
+    cluster.wait_for_states(&["queued", "queued", "queued", "queued", "cancelled", "queued"]);
+    assert!(cluster.run(submit).starts_with("Submitted 1 of 6"));
+}
+
+#[test]
+#[ignore = "it needs Slurm"]
+fn a_task_that_dies_before_training_shows_as_failed_with_its_log() {
+    let cluster = Cluster::start();
+    cluster.scratch.write("rates.toml", "config = 'quickstart'\n[slurm]\noptions = ['--begin=now+1hour']");
+    cluster.run(
+        "cp $gridlab copy; ./copy sweep rates.toml --slurm; rm copy; scontrol update job=1 starttime=now",
+    );
+    cluster.wait_for_states(&["failed"]);
+    assert!(
+        cluster
+            .run("$gridlab watch rates")
+            .contains("copy: No such file or directory; see runs/rates/seed=0/train.log")
+    );
+}
+
+#[test]
+#[ignore = "it needs Slurm"]
+fn the_shell_of_an_interactive_step_trains_as_one_process() {
+    let cluster = Cluster::start();
+    let train = format!("$0 train quickstart {BRIEF} --threads 2 --headless --out run");
+    let line =
+        format!("SLURM_CONF=$PWD/slurm.conf srun -n 2 --pty bash -c '[ -t 0 ] && {train}; true' \"$0\"");
+    let mut terminal = Pty::shell(&cluster.scratch, &line);
+    terminal.expect("Finished");
+    assert!(!String::from_utf8_lossy(&terminal.received).contains("threads are used"));
 }

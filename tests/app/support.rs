@@ -7,6 +7,9 @@ use serde_json::Value;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_gridlab");
 
+/// What makes a run of PPO take two small updates.
+pub const BRIEF: &str = "--threads 1 --set total_steps=512 --set copies=4 --set minibatch=64 --set eval.times=1 --set eval.episodes=4";
+
 pub fn in_project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
@@ -95,6 +98,14 @@ impl Scratch {
         let output = self.run(line, b"");
         assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
         String::from_utf8(output.stdout).unwrap()
+    }
+
+    /// The warnings of a command that succeeds.
+    pub fn warnings(&self, line: &str) -> String {
+        let output = self.run(line, b"");
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(output.status.success(), "{line}: {said}");
+        Vec::from_iter(said.lines().filter(|line| line.starts_with("warning: "))).join("\n")
     }
 
     /// What a shell command prints when it succeeds, trimmed.

@@ -328,7 +328,9 @@ fn a_student_learns_from_a_good_teacher_and_not_from_a_random_one() {
         let mut trainer = muesli(&format!(
             "threads=1 {ALONE} teacher={teacher} updates={updates} unroll=1 learning_rate=0.003"
         ));
-        agent.into_iter().for_each(|agent| trainer.learner.teacher = Teacher::Run(agent.into()));
+        if let Some(agent) = agent {
+            trainer.learner.teacher = Teacher::Run { agent: agent.into(), checkpoint: Default::default() };
+        }
         let last = train(&mut trainer, 1..=updates).pop().unwrap();
         let env = trainer.config.setup.env.as_ref();
         let summary = Summary::of(env, trainer.policy().unwrap().as_mut(), 0..2000).unwrap();
