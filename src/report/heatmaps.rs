@@ -35,8 +35,8 @@ struct Heatmap {
     rows: Vec<String>,
     columns: Vec<String>,
     mean: Vec<Vec<f32>>,
-    /// Of the population.
-    std: Vec<Vec<f32>>,
+    /// Of the population. A single run has none.
+    std: Option<Vec<Vec<f32>>>,
     #[serde(skip)]
     room: Vec<Cell>,
 }
@@ -102,7 +102,7 @@ impl Heatmaps {
                         rows,
                         columns,
                         mean,
-                        std,
+                        std: (alike.len() > 1).then_some(std),
                         room,
                     });
                 }
@@ -127,7 +127,7 @@ impl Heatmaps {
                     name(&map.rows, row),
                     name(&map.columns, column),
                     mean,
-                    map.std[row][column],
+                    map.std.as_ref().map(|std| std[row][column]),
                     map.runs,
                 ))?;
             }
