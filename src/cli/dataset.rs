@@ -297,7 +297,7 @@ fn recorded(args: &Make) -> Result<(Setup, Source)> {
     for (index, path) in args.recordings.iter().enumerate() {
         progress.set(index as u64)?;
         let recording = Recording::find(Path::new(path), None)?;
-        recording.warning().into_iter().for_each(|warning| console::warn(warning));
+        recording.warning().into_iter().for_each(console::warn);
         let (own, episodes) = recording::episodes(&recording)?;
         let wanted = args.environment.entry()?;
         if own.entry.id() != wanted.id() {

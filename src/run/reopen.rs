@@ -65,16 +65,14 @@ fn find_files(
     folder: &Folder,
     algorithms: &'static [Algorithm],
 ) -> Result<Document> {
-    let places: [&dyn Fn(&NamedPath) -> Option<PathBuf>; 3] = [
-        &|named| Some(named.place.beside(folder)),
-        &|named| Some(named.place.absolute.clone().into()),
-        &|named| Some(folder.path().join(named.copy.as_ref()?)),
+    let places: [Option<Vec<PathBuf>>; 3] = [
+        named.iter().map(|(_, named)| Some(named.place.beside(folder))).collect(),
+        named.iter().map(|(_, named)| Some(named.place.absolute.clone().into())).collect(),
+        named.iter().map(|(_, named)| Some(folder.path().join(named.copy.as_ref()?))).collect(),
     ];
     let shown = folder.path().display();
     let mut edited = None;
-    for place in places {
-        let candidates: Option<Vec<PathBuf>> = named.iter().map(|(_, named)| place(named)).collect();
-        let Some(candidates) = candidates else { continue };
+    for candidates in places.into_iter().flatten() {
         let Some(first) = candidates.iter().find(|path| path.exists()) else { continue };
         let mut trial = document.clone();
         for ((key, _), path) in named.iter().zip(&candidates) {
