@@ -14,6 +14,7 @@ use std::fs::{File, TryLockError};
 use std::io::{ErrorKind, Write};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
@@ -88,6 +89,8 @@ struct Held {
 pub(crate) struct Claim {
     held: Arc<Held>,
     _cleanup: Cleanup,
+    /// Dropping it ends the thread that beats.
+    _beating: Sender<()>,
 }
 
 impl Claim {
@@ -124,9 +127,10 @@ impl Claim {
 
     fn keep(held: Arc<Held>) -> Result<Self> {
         let to_release = held.clone();
-        let claim = Self { _cleanup: Cleanup::new(move |_| to_release.release()), held };
-        let beating = Arc::downgrade(&claim.held);
-        crate::threads::spawn_helper("claim", move || beat_while_held(&beating))?;
+        let (_beating, dropped) = mpsc::channel();
+        let claim = Self { _cleanup: Cleanup::new(move |_| to_release.release()), _beating, held };
+        let held = Arc::downgrade(&claim.held);
+        crate::threads::spawn_helper("claim", move || beat_while_held(&held, &dropped))?;
         Ok(claim)
     }
 
@@ -176,9 +180,11 @@ impl Held {
     }
 }
 
-fn beat_while_held(held: &Weak<Held>) {
+fn beat_while_held(held: &Weak<Held>, dropped: &Receiver<()>) {
     for beats in 1.. {
-        std::thread::sleep(BEAT);
+        if dropped.recv_timeout(BEAT) == Err(RecvTimeoutError::Disconnected) {
+            return;
+        }
         let Some(held) = held.upgrade() else { return };
         // A lasting fault shows in the writer's own writes.
         let _ = held.beat(beats);
