@@ -8,6 +8,7 @@ use super::output::Output;
 use super::train;
 use crate::agents::ALGORITHMS;
 use crate::console;
+use crate::text::one_line;
 use crate::tui::{self, Ending, First};
 
 pub(super) fn show(first: impl Into<First>, out: &mut Output) -> Result<()> {
@@ -24,7 +25,7 @@ pub(super) fn report(results: Vec<Result<String>>, out: &Output) -> Result<()> {
             Ok(text) => _ = writeln!(std::io::stdout(), "{}", out.shown(&text)),
             Err(error) => {
                 if let Err(earlier) = std::mem::replace(&mut outcome, Err(error)) {
-                    console::note(&format!("error: {earlier:#}"));
+                    console::note(&one_line(&format!("error: {earlier:#}")));
                 }
             }
         }

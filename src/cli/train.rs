@@ -153,7 +153,7 @@ pub(super) fn see_through(job: &Job) -> Result<String> {
             console::note(&one_line(&watched.progress_line()));
         }
     };
-    let (mut watched, shown) = (watched?, job.folder.path().display());
+    let (mut watched, shown) = (watched?, job.folder.shown());
     watched.poll();
     let remark = watched.remark().filter(|_| state == State::Finished);
     let figures =
