@@ -2,6 +2,7 @@
 
 use std::process::Command;
 
+use crate::pty::Pty;
 use crate::slurm::Cluster;
 use crate::support::{Daemon, Scratch, json_lines, signal, wait_until};
 
@@ -51,6 +52,32 @@ fn survives_a_kill(scratch: &Scratch, launcher: &str, config: &str) {
 #[ignore = "it needs mpirun"]
 fn a_killed_rank_ends_the_job_and_it_resumes() {
     RUNS.iter().for_each(|config| survives_a_kill(&Scratch::new(), MPIRUN, config));
+}
+
+#[test]
+#[ignore = "it needs mpirun"]
+fn sigusr1_to_mpirun_stops_the_ranks_with_a_checkpoint() {
+    let scratch = Scratch::new();
+    let train =
+        format!("{} train {} --set total_steps=1e12 --set eval.episodes=2 --out run", binary(), RUNS[0]);
+    let line = format!("{LOCAL} echo $$ > pid; exec {MPIRUN} --bind-to none {train}");
+    let mut job = Daemon::start(Command::new("sh").args(["-c", &line]).current_dir(scratch.path("")));
+    wait_until("the ranks train", || scratch.logged_steps("run") > 3);
+    let threads = scratch.shell(&format!("cat /proc/{}/task/*/comm", scratch.status("run")["pid"]));
+    let share = std::thread::available_parallelism().unwrap().get() / 2;
+    assert_eq!(1 + threads.matches("nn-").count(), share.max(1));
+    signal(scratch.read("pid").trim().parse().unwrap(), libc::SIGUSR1);
+    assert!(job.succeeds());
+    let saved = scratch.json("eval run --checkpoint latest --episodes 1 --json")[0]["step"].clone();
+    assert_eq!(saved, scratch.logged_steps("run"));
+}
+
+#[test]
+#[ignore = "it needs mpirun"]
+fn a_single_rank_in_a_terminal_trains_without_a_screen() {
+    let train = format!("{} train {} {BRIEF} --set total_steps=512", binary(), RUNS[0]);
+    let scratch = Scratch::new();
+    Pty::shell(&scratch, &format!("{LOCAL} mpirun -n 1 --allow-run-as-root {train}")).expect("Finished");
 }
 
 #[test]
