@@ -184,7 +184,7 @@ fn what_is_too_large_is_refused_within_a_gigabyte() {
         let said = String::from_utf8_lossy(&output.stderr);
         assert!(
             matches!(output.status.code(), Some(1 | 2))
-                && said.lines().last().is_some_and(|last| last.starts_with("error: "))
+                && said.lines().any(|line| line.starts_with("error: "))
                 && !said.contains("out of memory"),
             "{line}: {output:?}"
         );

@@ -113,10 +113,10 @@ fn like(default: &Value, value: &Value) -> Result<Value, &'static str> {
             truth_value(&text).map(Value::Boolean).ok_or("true or false")
         }
         (Value::Boolean(_), _) => Err("true or false"),
-        (Value::Array(defaults), _) => {
-            let example = defaults.first().unwrap_or(&Value::Integer(0));
-            let list = items(&text).map(|item| like(example, &item.trim().into())).collect::<Result<_, _>>();
-            list.map(Value::Array).map_err(|_| "a list such as [64, 64]")
+        (Value::Array(_), _) => {
+            let list: Option<Vec<Value>> =
+                items(&text).map(|item| whole_number(item).map(Value::Integer)).collect();
+            list.map(Value::Array).ok_or("a list such as [64, 64]")
         }
         (Value::Table(_), _) => Err("a section"),
         (_, Value::String(_)) => Ok(value.clone()),
