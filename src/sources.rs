@@ -3,7 +3,9 @@
 //! Every user's file comes in through `text::read_file` or `files::read`, and both report here.
 
 use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 /// A file that was read.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -16,6 +18,20 @@ pub(crate) struct Source {
 thread_local! {
     /// One list for each call of [`track`] that is under way.
     static TRACKED: RefCell<Vec<Vec<Source>>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Every file that this process has read, on any thread.
+static READ: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
+
+/// Notes a file as one that no result may replace.
+pub(crate) fn note_read(path: &Path) {
+    READ.lock().unwrap_or_else(PoisonError::into_inner).insert(path.into());
+}
+
+pub(crate) fn was_read(path: &Path) -> bool {
+    let Ok(target) = path.canonicalize() else { return false };
+    let read = READ.lock().unwrap_or_else(PoisonError::into_inner);
+    read.iter().any(|known| known.canonicalize().is_ok_and(|known| known == target))
 }
 
 /// Runs `work`, and lists the files that it read on this thread, in order.
@@ -31,6 +47,7 @@ pub(crate) fn note_text(path: &Path, text: &str) {
 
 /// Notes a file by a text that stands for its content, which is made only if it is needed.
 pub(crate) fn note_with(path: &Path, text: impl FnOnce() -> String) {
+    note_read(path);
     let lacks_it = |list: &Vec<Source>| list.iter().all(|source| source.path != path);
     if TRACKED.with_borrow(|lists| lists.iter().any(lacks_it)) {
         note_text(path, &text());
@@ -38,6 +55,7 @@ pub(crate) fn note_with(path: &Path, text: impl FnOnce() -> String) {
 }
 
 pub(crate) fn note_bytes(path: &Path, content: &[u8]) {
+    note_read(path);
     TRACKED.with_borrow_mut(|lists| {
         for list in lists.iter_mut().filter(|list| list.iter().all(|source| source.path != path)) {
             list.push(Source { path: path.into(), digest: digest(content) });

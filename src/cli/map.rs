@@ -2,7 +2,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::options::{Force, Settings, whole};
+use super::options::{Force, Settings, is_standard_stream, whole};
 use super::output::Output;
 use super::screens;
 use crate::files::{self, Existing};
@@ -46,7 +46,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let config = Config::open(&paths::expand_home(&args.config), &args.settings.pairs)?;
     match &args.out {
         _ if args.export => export(&config, args, out),
-        Some(path) => {
+        Some(path) if !is_standard_stream(path) => {
             files::check_free(path, args.force.existing())?;
             let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
             if ["xlsx", "xls", "ods", "png", "gif", "svg"].iter().any(|other| extension == *other) {
@@ -57,7 +57,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
         None if !args.print && tui::is_available() => {
             screens::show(Maps::new(config, &args.config, args.seed)?, out)
         }
-        None => out.line(stitch(&config, args.seed)?.trim_end()),
+        _ => out.line(stitch(&config, args.seed)?.trim_end()),
     }
 }
 
@@ -90,7 +90,7 @@ fn stitch(config: &Config, seed: u64) -> Result<String> {
 }
 
 fn save(path: &Path, csv: &str, args: &Args) -> Result<()> {
-    files::write_whole(path, args.force.existing(), |file| Ok(file.write_all(csv.as_bytes())?))
+    files::write_result(path, args.force.existing(), |file| Ok(file.write_all(csv.as_bytes())?))
 }
 
 fn export(config: &Config, args: &Args, out: &mut Output) -> Result<()> {

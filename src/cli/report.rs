@@ -147,7 +147,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     for (path, content) in [&args.csv, &args.svg].into_iter().zip([String::from_utf8(csv)?, svg]) {
         match path {
             Some(path) if is_standard_stream(path) => write!(out, "{}", crate::text::printable(&content))?,
-            Some(path) => files::write_whole(path, args.force.existing(), |file| {
+            Some(path) => files::write_result(path, args.force.existing(), |file| {
                 Ok(file.write_all(content.as_bytes())?)
             })?,
             None => {}

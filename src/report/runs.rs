@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::cautions::warn_of;
 use crate::progress::Progress;
 use crate::run::{self, Axis, FREE_KEYS, Folder, Health, Line, Watched};
-use crate::{console, paths, text};
+use crate::{console, paths, sources, text};
 
 /// A run that has logged less than this share of the steps up to `--cut` is unfinished.
 const NEAR_CUT: f64 = 0.9;
@@ -137,6 +137,7 @@ impl Run {
             folder,
         };
         let log = run.folder.metrics();
+        sources::note_read(&log);
         if log.exists() {
             run.read_log(also, cut).with_context(|| format!("cannot read {}", log.display()))?;
         }

@@ -22,7 +22,7 @@ pub(crate) fn write(
     solutions: &[Solution],
     progress: &mut dyn FnMut(u64) -> Result<()>,
 ) -> Result<()> {
-    files::write_aside(path, existing, |aside| {
+    files::write_aside(&files::file_for_result(path, existing)?, existing, |aside| {
         let file = hdf5::File::with_options()
             .with_fapl(|access| access.file_locking(false))
             .with_fcpl(|creation| creation.obj_track_times(false))

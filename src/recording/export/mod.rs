@@ -63,7 +63,7 @@ pub fn export(recording: Recording, out: &Path, options: &ExportOptions) -> Resu
     };
     let mut viewer = Viewer::new(recording);
     let _progress = Progress::waiting(format!("Writing {}", out.display()));
-    files::write_whole(out, options.existing, |file| write(&mut viewer, options, file))?;
+    files::write_result(out, options.existing, |file| write(&mut viewer, options, file))?;
     viewer.warn_of_plain_text();
     Ok(())
 }
@@ -87,7 +87,7 @@ fn export_frames(mut viewer: Viewer, out: &Path, options: &ExportOptions) -> Res
         progress.set(frame as u64)?;
         let view = viewer.view(frame)?;
         added.note(path(frame));
-        files::write_whole(&path(frame), options.existing, |file| image::write_view(&view, file))
+        files::write_result(&path(frame), options.existing, |file| image::write_view(&view, file))
     });
     viewer.warn_of_plain_text();
     written.inspect_err(|_| added.remove())
