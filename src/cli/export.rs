@@ -34,6 +34,8 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     }
     let is_png = args.out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png"));
     warn_if_ignored(is_png && args.fps.is_some(), "--fps", "for a .png");
+    let is_cast = args.out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("cast"));
+    warn_if_ignored(out.is_ascii_asked && !is_cast, "--ascii", "for a picture");
     let color = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     let options = ExportOptions {
         fps: args.fps.unwrap_or(ExportOptions::default().fps),

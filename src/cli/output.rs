@@ -15,19 +15,21 @@ pub(super) struct Output {
     outlives_reader: bool,
     /// Whether plain text keeps to ASCII. The locale has a say only on a terminal.
     pub ascii: bool,
+    pub is_ascii_asked: bool,
     pub theme: Theme,
 }
 
 impl Output {
-    pub fn new(ascii: bool) -> Self {
-        let theme = Theme::detect(ascii);
-        let ascii = ascii || (theme.ascii && io::stdout().is_terminal());
+    pub fn new(is_ascii_asked: bool) -> Self {
+        let theme = Theme::detect(is_ascii_asked);
+        let ascii = is_ascii_asked || (theme.ascii && io::stdout().is_terminal());
         Self {
             stdout: BufWriter::with_capacity(1 << 16, io::stdout()),
             is_used: false,
             is_closed: false,
             outlives_reader: false,
             ascii,
+            is_ascii_asked,
             theme,
         }
     }

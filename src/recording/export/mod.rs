@@ -90,7 +90,24 @@ fn export_frames(mut viewer: Viewer, out: &Path, options: &ExportOptions) -> Res
         files::write_result(&path(frame), options.existing, |file| image::write_view(&view, file))
     });
     viewer.warn_of_plain_text();
-    written.inspect_err(|_| added.remove())
+    written.inspect_err(|_| added.remove())?;
+    warn_of_earlier_frames(out, frames, path);
+    Ok(())
+}
+
+/// A pattern such as `OUT-step-*.png` would mix them in.
+fn warn_of_earlier_frames(out: &Path, frames: usize, path: impl Fn(usize) -> PathBuf) {
+    let prefix = format!("{}-step-", out.file_stem().unwrap_or_default().to_string_lossy());
+    let is_earlier = |name: &String| {
+        let number = name.strip_prefix(&prefix).and_then(|rest| rest.strip_suffix(".png")?.parse().ok());
+        number.is_some_and(|number| number >= frames || !path(number).ends_with(name))
+    };
+    let entries = std::fs::read_dir(out.with_file_name(".")).into_iter().flatten().flatten();
+    if let Some(name) =
+        entries.map(|entry| entry.file_name().to_string_lossy().into()).filter(is_earlier).min()
+    {
+        crate::console::warn(format!("{name} and any like it are from an earlier export"));
+    }
 }
 
 #[derive(Clone, Default)]
