@@ -16,6 +16,7 @@ mod replay;
 mod report;
 mod rollout;
 mod screens;
+mod spool;
 mod sweep;
 mod train;
 mod verify;
@@ -111,7 +112,7 @@ pub fn main() -> ExitCode {
     };
     let mut out = Output::new(cli.ascii);
     let ran = start_helpers(&out).and_then(|()| run(cli.command, &mut out));
-    let flushed = out.flush();
+    let flushed = out.finish();
     let status = match ran.and(flushed.map_err(Into::into)) {
         Ok(()) => 0,
         Err(_) if out.is_closed() => 0,

@@ -1,15 +1,16 @@
 //! Results go to standard output, with no control character. All else goes through [`crate::console`].
 
-use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 
 use anyhow::Result;
 use serde_json::Value;
 
+use super::spool::Spool;
 use crate::text::{is_unsafe, printable, to_ascii};
 use crate::tui::Theme;
 
 pub(super) struct Output {
-    stdout: BufWriter<Stdout>,
+    stdout: BufWriter<Spool>,
     is_used: bool,
     is_closed: bool,
     outlives_reader: bool,
@@ -24,7 +25,7 @@ impl Output {
         let theme = Theme::detect(is_ascii_asked);
         let ascii = is_ascii_asked || (theme.ascii && io::stdout().is_terminal());
         Self {
-            stdout: BufWriter::with_capacity(1 << 16, io::stdout()),
+            stdout: BufWriter::with_capacity(1 << 16, Spool::default()),
             is_used: false,
             is_closed: false,
             outlives_reader: false,
@@ -39,9 +40,19 @@ impl Output {
         self.is_closed && !self.outlives_reader
     }
 
-    /// For a command that also writes a file: once the reader has gone, results are dropped and the work goes on.
+    /// For a command that also writes a file: the work goes on when the reader has gone, or a terminal has stalled.
     pub fn outlive_reader(&mut self) {
         self.outlives_reader = true;
+        if io::stdout().is_terminal() {
+            self.stdout.get_mut().start();
+        }
+    }
+
+    /// Waits until all has been written.
+    pub fn finish(&mut self) -> io::Result<()> {
+        let flushed = self.flush();
+        self.stdout.get_mut().finish();
+        flushed
     }
 
     fn is_dropping(&self) -> bool {

@@ -201,3 +201,14 @@ fn under_a_cap_on_memory_a_job_is_refused_by_name() {
         assert!(!scratch.path("run").exists());
     }
 }
+
+#[test]
+fn a_recording_is_finished_while_nobody_reads_the_terminal() {
+    let scratch = Scratch::new();
+    let rollout = "rollout snake --episodes 300 --json --record";
+    scratch.ok(&format!("{rollout} piped.txt"));
+    let mut terminal = Pty::start(&scratch, "", &format!("{rollout} stalled.txt"));
+    wait_until("it is whole", || scratch.read("stalled.txt").len() == scratch.read("piped.txt").len());
+    terminal.expect("\"episode\":299");
+    assert_eq!(terminal.exit_status(), 0);
+}
