@@ -67,9 +67,13 @@ fn decode_utf16(bytes: &[u8], encoding: &'static Encoding) -> Result<String> {
     Ok(text)
 }
 
-/// Turns CRLF and lone CR into LF.
+/// Turns CRLF and lone CR into LF. Python's `csv` on Windows writes CR CR LF, which is one ending too.
 pub(crate) fn unify_newlines(text: &str) -> Cow<'_, str> {
-    if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n").into() } else { text.into() }
+    if text.contains('\r') {
+        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n").into()
+    } else {
+        text.into()
+    }
 }
 
 /// The lines of a stream, decoded as [`decode`] would. It never waits for more than the line that it gives.
@@ -170,6 +174,11 @@ mod tests {
     #[test]
     fn lines_of_two_encodings_each_keep_their_own() {
         assert_eq!(decode(b"caf\xC3\xA9\ncaf\xE9\n").unwrap(), "café\ncafé\n");
+    }
+
+    #[test]
+    fn a_doubled_carriage_return_is_no_blank_line() {
+        assert_eq!(decode(b"a\r\r\nb\r\r\n").unwrap(), "a\nb\n");
     }
 
     #[test]
