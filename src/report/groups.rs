@@ -30,13 +30,14 @@ pub(super) fn full_key(runs: &[Run], typed: &str) -> Result<String> {
 }
 
 /// The keys of `--by` and `--pool`, with the environment's parameters that only follow from them, as `max_steps`
-/// does from a level or its size.
+/// may from a size.
 pub(super) fn with_dependents<'a>(runs: &'a [Run], keys: &[&'a String]) -> Vec<&'a String> {
     let is_of_env = |key: &&String| key.starts_with("env.");
     let parameters: BTreeSet<&String> =
         runs.iter().flat_map(|run| run.settings.keys()).filter(is_of_env).collect();
     let mut all = keys.to_vec();
-    for key in keys.iter().copied().filter(is_of_env) {
+    let knows_levels = runs.iter().all(|run| run.level_defaults.is_some());
+    for key in keys.iter().copied().filter(|key| is_of_env(key) && !(*key == "env.id" && knows_levels)) {
         for parameter in
             parameters.iter().copied().filter(|other| *other != "env.id" && !keys.contains(other))
         {
@@ -47,12 +48,9 @@ pub(super) fn with_dependents<'a>(runs: &'a [Run], keys: &[&'a String]) -> Vec<&
             if causes.len() < pairs.len() || effects.len() == 1 {
                 continue;
             }
-            // A level's parameters are part of it. Other settings that change together may confound each other.
-            if key != "env.id" {
-                console::warn(format!(
-                    "{parameter} changes together with {key}, so it makes no groups of its own"
-                ));
-            }
+            console::warn(format!(
+                "{parameter} changes together with {key}, so it makes no groups of its own"
+            ));
             all.push(parameter);
         }
     }
@@ -60,7 +58,11 @@ pub(super) fn with_dependents<'a>(runs: &'a [Run], keys: &[&'a String]) -> Vec<&
 }
 
 fn settings<'a>(run: &'a Run, ignored: &[&String]) -> Vec<(&'a String, &'a String)> {
-    run.settings.iter().filter(|(key, _)| !ignored.contains(key)).collect()
+    // Where the level makes no groups, nor do the parameters that come with it.
+    let ignores_level = ignored.iter().any(|key| *key == "env.id");
+    let is_the_levels =
+        |key: &String| ignores_level && run.level_defaults.iter().any(|keys| keys.contains(key));
+    run.settings.iter().filter(|(key, _)| !ignored.contains(key) && !is_the_levels(key)).collect()
 }
 
 /// Runs go together when they differ only in their seeds and in the keys `ignored`.

@@ -6,9 +6,10 @@ use anyhow::{Context, Result};
 use serde_json::Value;
 
 use super::cautions::warn_of;
+use crate::env::Param;
 use crate::progress::Progress;
 use crate::run::{self, Axis, FREE_KEYS, Folder, Health, Line, Watched};
-use crate::{console, paths, sources, text};
+use crate::{console, paths, sources, text, worlds};
 
 /// A run that has logged less than this share of the steps up to `--cut` is unfinished.
 const NEAR_CUT: f64 = 0.9;
@@ -37,6 +38,9 @@ pub(crate) struct Run {
     seed: String,
     /// All that decide the run but its seed, each value in one spelling.
     pub(super) settings: BTreeMap<String, String>,
+    /// The environment's parameters that have their level's default, where other runs have another value. `None`
+    /// for a level that this program does not know.
+    pub(super) level_defaults: Option<BTreeSet<String>>,
     pub(super) health: Health,
     last_step: f64,
     /// What the log holds of each metric that may be asked for, by step.
@@ -57,6 +61,7 @@ pub(crate) fn read_runs(folders: Vec<Folder>, also: &[String], cut: Option<u64>)
         progress.advance(1)?;
     }
     tell_inputs_apart(&mut runs);
+    find_level_defaults(&mut runs);
     let runs = without_repeats(runs);
     let is_unfinished = |run: &&Run| match cut {
         Some(cut) => run.last_step < NEAR_CUT * cut as f64,
@@ -67,6 +72,26 @@ pub(crate) fn read_runs(folders: Vec<Folder>, also: &[String], cut: Option<u64>)
         format!("{list}; such a run counts with what it has logged so far")
     });
     Ok(runs)
+}
+
+fn find_level_defaults(runs: &mut [Run]) {
+    let is_shared =
+        |key: &String, value: &String| runs.iter().all(|run| run.settings.get(key) == Some(value));
+    let defaults_of = |id: &String| {
+        let params = worlds::find(id).ok()?.default_setup().ok()?.params;
+        let setting = |param: Param| (format!("env.{}", param.name), one_spelling(&param.value.into()));
+        Some(params.into_iter().map(setting).filter(|(key, value)| !is_shared(key, value)).collect())
+    };
+    let ids: BTreeSet<&String> = runs.iter().filter_map(|run| run.settings.get("env.id")).collect();
+    let by_level: BTreeMap<String, Option<BTreeMap<String, String>>> =
+        ids.into_iter().map(|id| (id.clone(), defaults_of(id))).collect();
+    for run in runs {
+        let Some(defaults) = run.settings.get("env.id").and_then(|id| by_level[id].as_ref()) else {
+            continue;
+        };
+        let kept = defaults.iter().filter(|(key, value)| run.settings.get(*key) == Some(value));
+        run.level_defaults = Some(kept.map(|(key, _)| key.clone()).collect());
+    }
 }
 
 /// Runs with the same settings are no seeds of one experiment if a map or a dataset was edited between them.
@@ -129,6 +154,7 @@ impl Run {
         let mut run = Self {
             seed: settings.remove("seed").unwrap_or("0".into()),
             settings,
+            level_defaults: None,
             health: Watched::new(folder.clone())?.health,
             last_step: 0.0,
             logged: BTreeMap::new(),
