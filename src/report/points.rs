@@ -53,15 +53,15 @@ pub(super) fn scores(run: &Run, metric: &str, top: Option<&Top>) -> Vec<f64> {
     let Some(samples) = run.logged.get(metric) else { return Vec::from_iter(run.result(metric)) };
     let Some(top) = top else { return Vec::from_iter(samples.last().map(|sample| sample.value)) };
     let at_same_step = |ranked: &Sample| {
-        let sample = latest(samples, ranked.step)?;
+        let sample = latest(samples, Axis::Updates, ranked.step)?;
         (sample.step == ranked.step).then_some(sample.value)
     };
     top.ranking.samples(run).iter().filter_map(at_same_step).take(top.count).collect()
 }
 
-/// The last sample up to a step.
-fn latest(samples: &[Sample], step: f64) -> Option<&Sample> {
-    samples[..samples.partition_point(|sample| sample.step <= step)].last()
+/// The last sample up to a mark on an axis.
+fn latest(samples: &[Sample], axis: Axis, mark: f64) -> Option<&Sample> {
+    samples[..samples.partition_point(|sample| sample.along(axis) <= mark)].last()
 }
 
 /// A point for each value of `by`, in order.
@@ -96,25 +96,27 @@ pub(super) fn summary<'a>(
 pub(super) fn curve<'a>(runs: &[&'a Run], metric: &str, axis: Axis, pool: Option<&String>) -> Vec<Point<'a>> {
     let logs: Vec<(&Run, &Vec<Sample>)> =
         runs.iter().filter_map(|run| Some((*run, run.logged.get(metric)?))).collect();
-    let mut steps: Vec<f64> =
-        logs.iter().flat_map(|(_, samples)| *samples).map(|sample| sample.step).collect();
-    steps.sort_by(f64::total_cmp);
-    steps.dedup();
-    let stride = steps.len().div_ceil(MAX_CURVE_POINTS).max(1);
+    // Seeds share their updates. Pooled tasks need not even have updates of one size.
+    let matched_along = if pool.is_some() { axis } else { Axis::Updates };
+    let mut marks: Vec<f64> =
+        logs.iter().flat_map(|(_, samples)| *samples).map(|sample| sample.along(matched_along)).collect();
+    marks.sort_by(f64::total_cmp);
+    marks.dedup();
+    let stride = marks.len().div_ceil(MAX_CURVE_POINTS).max(1);
     let tasks = super::distinct(logs.iter().map(|(run, _)| run.setting(pool))).len();
 
     let mut points = Vec::new();
     let mut x: f64 = 0.0;
-    for &step in steps.iter().rev().step_by(stride).rev() {
+    for &mark in marks.iter().rev().step_by(stride).rev() {
         let mut point = Point::default();
         let mut places = Vec::new();
         for (run, samples) in &logs {
-            let Some(sample) = latest(samples, step) else { continue };
-            let has_ended = samples.last().is_some_and(|last| last.step < step);
+            let Some(sample) = latest(samples, matched_along, mark) else { continue };
+            let has_ended = samples.last().is_some_and(|last| last.along(matched_along) < mark);
             if has_ended && run.health != Health::Finished {
                 continue;
             }
-            if sample.step == step {
+            if sample.along(matched_along) == mark {
                 places.push(sample.along(axis));
             }
             point.add(run, vec![sample.value], pool);
