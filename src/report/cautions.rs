@@ -1,14 +1,18 @@
 //! Warnings of what the numbers of a report do not show.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::points::Point;
 use super::{Question, distinct};
 use crate::console;
+use crate::run::Axis;
+use crate::text::compact;
 
 const MOST_LISTED: usize = 5;
 /// With fewer runs, a percentile interval is far too narrow.
 const FEW_RUNS: usize = 5;
+/// Budgets within this factor count as equal, since each is rounded up to whole updates.
+const SAME_BUDGET: f64 = 1.25;
 
 /// Gives one warning for all the cases, if there are any. `sentence` gets them as a list.
 pub(super) fn warn_of(cases: impl IntoIterator<Item = String>, sentence: impl FnOnce(&str) -> String) {
@@ -55,6 +59,11 @@ pub(super) fn warn_of_weak_evidence(all: &[Series<'_>], question: &Question) {
         };
         format!("runs differ in length: {list}; {treatment} (--cut STEP compares them at one step)")
     });
+    if question.along.is_none() {
+        warn_of(unequal_budgets(all), |list| {
+            format!("the groups are scored after different numbers of environment steps: {list}")
+        });
+    }
     if let Some(top) = question.top {
         let runs = all.iter().flat_map(|series| {
             let runs = series.points.iter().flat_map(|point| point.strata.values().flatten());
@@ -82,5 +91,27 @@ fn unequal_lengths(series: &Series<'_>) -> Option<String> {
         let first = ends.clone().reduce(f64::min)?;
         let last = ends.reduce(f64::max)?;
         (first < last).then(|| format!("those of {} end at steps {first} to {last}", series.label))
+    })
+}
+
+/// The shortest and the longest trained of the groups that are compared on one task, at one value of `--by`.
+fn unequal_budgets(all: &[Series<'_>]) -> Option<String> {
+    let mut compared = BTreeMap::<_, Vec<(f64, &str)>>::new();
+    for series in all {
+        for point in &series.points {
+            for (task, runs) in &point.strata {
+                let ends = runs.iter().filter_map(|(run, _)| run.logged.get(series.metric)?.last());
+                let longest = ends.map(|sample| sample.along(Axis::EnvSteps)).reduce(f64::max);
+                let groups = compared.entry((series.metric, point.x.map(f64::to_bits), task)).or_default();
+                groups.extend(longest.map(|steps| (steps, series.label)));
+            }
+        }
+    }
+    compared.into_values().find_map(|mut groups| {
+        groups.sort_by(|one, other| one.0.total_cmp(&other.0));
+        let (least, short) = groups.first()?;
+        let (most, long) = groups.last()?;
+        (*most > SAME_BUDGET * least)
+            .then(|| format!("{short} after {}, {long} after {}", compact(*least), compact(*most)))
     })
 }

@@ -94,6 +94,8 @@ fn check_metric(runs: &[Run], metric: &str) -> Result<()> {
     }
     let advice = if metric.starts_with("splits/") && !known.iter().any(|name| name.starts_with("splits/")) {
         "only a finished run has splits, and --cut leaves them out".into()
+    } else if known.is_empty() {
+        "they have logged nothing, or nothing up to --cut".into()
     } else {
         suggestion(metric, known)
     };
@@ -139,6 +141,15 @@ impl Report {
         asked.iter().chain(&question.select).try_for_each(|metric| check_metric(runs, metric))?;
         let metrics = distinct(asked.iter().map(String::as_str));
         let top = top_of(question, metrics[0]);
+        if let Some(Top { ranking, .. }) = &top
+            && question.select.is_none()
+            && question.metrics.len() > 1
+        {
+            console::warn(format!(
+                "--top chooses the evaluations by {} for every metric; --select says otherwise",
+                ranking.metric
+            ));
+        }
 
         let groups = groups(runs, &with_dependents(runs, &Vec::from_iter(by.iter().chain(&pool))));
         let mut all = Vec::new();
