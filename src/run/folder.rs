@@ -191,10 +191,6 @@ impl Folder {
         self.0.join("origin.json")
     }
 
-    pub(super) fn has_checkpoint(&self) -> bool {
-        [Which::Best, Which::Latest].into_iter().any(|which| self.checkpoint(which).exists())
-    }
-
     pub fn is_run(&self) -> bool {
         self.config().is_file()
     }

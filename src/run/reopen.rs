@@ -20,7 +20,7 @@ impl Config {
         };
         let written = config::parse_table(&document.name, &document.text)?;
         let origin = Origin::read(folder)?;
-        if origin.as_ref().is_none_or(|origin| origin.is_adopted) && folder.has_checkpoint() {
+        if origin.as_ref().is_none_or(|origin| origin.is_adopted) {
             let name = written.get("algorithm").map(as_text);
             let algorithm = algorithms.iter().find(|known| name.as_deref() == Some(known.name));
             let as_it_was = algorithm.iter().flat_map(|algorithm| algorithm.keys.first_release);
@@ -112,12 +112,12 @@ pub(super) fn check_continues(
     let stored = Config::of_run(folder, &[], algorithms);
     let has_learned = folder.checkpoint(Which::Latest).exists();
     let origin = match (Origin::read(folder)?, stored) {
-        (None, stored) => Origin::adopt(&stored?, folder, folder.has_checkpoint())?,
+        (None, stored) => Origin::adopt(&stored?, folder, true)?,
         // Its files are gone, and `config` may know where to.
         (Some(origin), Err(_)) => origin,
         (Some(origin), Ok(stored)) => match origin.changes(&stored, folder).first() {
             None => origin,
-            Some(_) if !has_learned => Origin::adopt(&stored, folder, false)?,
+            Some(_) if !has_learned => Origin::adopt(&stored, folder, origin.is_adopted)?,
             Some(change) => bail!(
                 "{} has been edited since the run began: {}; undo that, or start a new run with `gridlab train {} --out NEW`",
                 folder.config().display(),
