@@ -84,6 +84,14 @@ impl Place {
         }
     }
 
+    /// Both paths in full, if it is still to be found and `other` leads elsewhere.
+    fn differs_from(&self, other: &str, folder: &Folder, seed: u64) -> Option<[String; 2]> {
+        let found = self.find(folder, seed)?;
+        let both =
+            [&found.to_string_lossy(), other].map(|path| paths::absolute(Path::new(&with_seed(path, seed))));
+        (!paths::is_same(&both[0], &both[1])).then(|| both.map(|path| path.display().to_string()))
+    }
+
     /// Where it is now, if anywhere. `seed` is for a path with `{seed}` in it.
     pub fn find(&self, folder: &Folder, seed: u64) -> Option<PathBuf> {
         let exists = |path: &PathBuf| Path::new(&with_seed(&path.to_string_lossy(), seed)).exists();
@@ -213,18 +221,14 @@ impl Origin {
             // A key that is newer than the run has a default which does what the run did.
             let Some(then) = get(&self.settings, &key) else { continue };
             let named = if config.path_keys.contains(&key) { self.paths.get(&key) } else { None };
-            let is_same = match named {
+            let difference = match named {
                 // The content decides, wherever it lies.
-                Some(_) if key.starts_with("env.") => true,
-                Some(named) => named
-                    .place
-                    .find(folder, config.common.seed)
-                    .is_none_or(|found| leads_to_same(&found, &as_text(now), config.common.seed)),
-                None => then == now || FREE_KEYS.contains(&key.as_str()),
+                Some(_) if key.starts_with("env.") => None,
+                Some(named) => named.place.differs_from(&as_text(now), folder, config.common.seed),
+                None if then == now || FREE_KEYS.contains(&key.as_str()) => None,
+                None => Some([then.to_string(), now.to_string()]),
             };
-            if !is_same {
-                changes.push(Change::Setting { key, then: then.to_string(), now: now.to_string() });
-            }
+            changes.extend(difference.map(|[then, now]| Change::Setting { key, then, now }));
         }
         changes.extend(self.changed_file(config).map(Change::Content));
         changes
@@ -258,11 +262,6 @@ impl Origin {
         self.data = inputs;
         Ok(())
     }
-}
-
-fn leads_to_same(found: &Path, now: &str, seed: u64) -> bool {
-    let found = with_seed(&found.to_string_lossy(), seed);
-    paths::is_same(Path::new(&found), Path::new(&with_seed(now, seed)))
 }
 
 fn is_checkpoint(path: &Path) -> bool {
