@@ -153,25 +153,32 @@ impl Sweep {
 
     /// Takes up the runs that are there, also where a value in the name is spelled in another way.
     fn find_folders(&mut self) -> Result<()> {
-        let mut existing: HashMap<String, Vec<Folder>> = HashMap::new();
-        for folder in Folder::all_in(&self.parent) {
-            existing.entry(plain_name(&folder.name())).or_default().push(folder);
+        let mut names = HashSet::new();
+        if let Some(twice) =
+            self.runs.iter().map(|run| run.folder.name()).find(|name| !names.insert(name.clone()))
+        {
+            return Err(usage!("{}: two runs would be called {twice}", self.file.display()));
+        }
+        let mut strangers: HashMap<String, Vec<Folder>> = HashMap::new();
+        for folder in
+            Folder::all_in(&self.parent).into_iter().filter(|folder| !names.contains(&folder.name()))
+        {
+            strangers.entry(plain_name(&folder.name())).or_default().push(folder);
         }
         let progress = Progress::new("Checking the runs", self.runs.len() as u64, "runs");
-        let mut names = HashSet::new();
         for run in &mut self.runs {
-            let name = run.folder.name();
-            if !names.insert(name.clone()) {
-                return Err(usage!("{}: two runs would be called {name}", self.file.display()));
-            }
-            let alike = existing.entry(plain_name(&name)).or_default();
-            if !alike.is_empty() {
-                run.folder = alike.remove(alike.iter().position(|folder| folder.name() == name).unwrap_or(0));
+            if run.folder.is_run() {
                 run::check_reusable(&run.config(self.algorithms)?, &run.folder, self.algorithms)?;
+            } else if let Some(alike) = strangers.get_mut(&plain_name(&run.folder.name())) {
+                let config = run.config(self.algorithms)?;
+                let fits = |folder: &Folder| run::check_reusable(&config, folder, self.algorithms).is_ok();
+                if let Some(place) = alike.iter().position(fits) {
+                    run.folder = alike.remove(place);
+                }
             }
             progress.advance(1)?;
         }
-        let mut others: Vec<String> = existing.values().flatten().map(Folder::name).collect();
+        let mut others: Vec<String> = strangers.values().flatten().map(Folder::name).collect();
         others.sort();
         if let Some(first) = others.first() {
             console::warn(format!(
