@@ -174,6 +174,10 @@ impl Job {
         };
         let written = training.status.clone().ended(state, reason).write(folder, &claim);
         drop(cleanup);
+        if written.is_ok() {
+            // A second trainer that was refused meanwhile is no failure of the run.
+            let _ = std::fs::remove_file(folder.failed_start());
+        }
         claim.explain(if state == State::Failed { result } else { written }).map(|()| state)
     }
 
