@@ -12,6 +12,8 @@ use crate::text::{one_line, printable};
 const PATIENCE: Duration = Duration::from_millis(200);
 /// Beyond so many unread lines, the oldest are dropped.
 const MAX_WAITING: usize = 10_000;
+/// A long rollout may warn of every seed.
+const MAX_REMEMBERED: usize = 10_000;
 
 struct Console {
     waiting: VecDeque<String>,
@@ -67,8 +69,11 @@ pub(crate) fn note(text: &str) {
 pub(crate) fn warn(text: impl AsRef<str>) {
     let line = format!("warning: {}", one_line(text.as_ref()));
     let mut console = console();
-    if !console.warned.insert(line.clone()) {
+    if console.warned.contains(&line) {
         return;
+    }
+    if console.warned.len() < MAX_REMEMBERED {
+        console.warned.insert(line.clone());
     }
     console.unseen = Some(line.clone());
     drop(console);
