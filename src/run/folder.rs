@@ -187,6 +187,17 @@ impl Folder {
         self.0.join("failed_start")
     }
 
+    pub(super) fn ledger(&self) -> PathBuf {
+        self.0.join("checkpoints.log")
+    }
+
+    pub(super) fn existing_checkpoints(&self) -> impl Iterator<Item = PathBuf> + use<> {
+        [Which::Best, Which::Latest]
+            .map(|which| self.checkpoint(which))
+            .into_iter()
+            .filter(|path| path.exists())
+    }
+
     pub(super) fn origin(&self) -> PathBuf {
         self.0.join("origin.json")
     }

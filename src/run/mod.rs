@@ -11,6 +11,7 @@ mod follower;
 mod health;
 mod insight;
 mod job;
+mod ledger;
 mod metrics;
 mod node;
 mod origin;

@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 
 use super::checkpoint::FOR_TRAINING;
 use super::status::Status;
-use super::{Checkpoint, Folder, State, Which};
+use super::{Checkpoint, Folder, State, ledger};
 use crate::console;
 
 /// Drops the tensors that only training needs, and any that start with one of `prefixes`.
@@ -29,10 +29,8 @@ pub(crate) fn prune(
         checkpoint.tensors.values().map(|tensor| tensor.elem_count() * tensor.dtype().size_in_bytes()).sum()
     };
     let (mut before, mut after) = (0, 0);
-    for path in
-        [Which::Best, Which::Latest].map(|which| folder.checkpoint(which)).iter().filter(|path| path.exists())
-    {
-        let (mut checkpoint, progress) = Checkpoint::read(path)?;
+    for path in folder.existing_checkpoints() {
+        let (mut checkpoint, progress) = Checkpoint::read(&path)?;
         let whole = size(&checkpoint);
         for prefix in
             prefixes.iter().filter(|prefix| !checkpoint.tensors.keys().any(|name| name.starts_with(*prefix)))
@@ -47,7 +45,9 @@ pub(crate) fn prune(
             && size(&checkpoint) < whole
         {
             checkpoint.state["pruned"] = true.into();
-            checkpoint.write(path, progress, claim)?;
+            ledger::begin(folder, claim)?;
+            ledger::note(folder, &checkpoint, claim)?;
+            checkpoint.write(&path, progress, claim)?;
         }
     }
     Ok([before, after])

@@ -4,7 +4,9 @@ use anyhow::{Context, Result, ensure};
 
 use super::config::{Setting, same_key};
 use super::origin::{Change, Origin};
-use super::{Algorithm, ByTrial, Checkpoint, Config, Folder, Policy, Split, SplitResult, Summary, Which};
+use super::{
+    Algorithm, ByTrial, Checkpoint, Config, Folder, Policy, Split, SplitResult, Summary, Which, ledger,
+};
 use crate::console;
 use crate::env::Env;
 
@@ -45,6 +47,7 @@ impl SavedRun {
         let path = folder.checkpoint(which);
         ensure!(path.exists(), "{} has no {} checkpoint yet", folder.path().display(), which.name());
         let (checkpoint, progress) = Checkpoint::read(&path)?;
+        ledger::warn_if_foreign(&folder, &checkpoint, &path)?;
         Ok(Self { folder, config, which, step: progress.step, checkpoint })
     }
 

@@ -93,6 +93,11 @@ fn a_checkpoint_is_played_only_by_the_network_that_made_it() {
     assert!(scratch.warnings("eval run --episodes 2 --set activation=tanh").contains("was trained with"));
     assert!(scratch.warnings("eval run --episodes 2 --set eval.episodes=9").contains("--episodes"));
     assert_eq!(scratch.warnings("eval run --episodes 2 --set greedy=true --set max_steps=9"), "");
+    scratch.ok(&format!("train ppo-memory {BRIEF} --set activation=tanh --out other"));
+    scratch.shell("cp run/checkpoints/* other/checkpoints");
+    for line in ["eval other --episodes 2", "train other --resume"] {
+        assert!(scratch.warnings(line).contains("is not one that this run wrote"), "{line}");
+    }
     assert!(scratch.warnings("train run --set env=gotolocal --out new").contains("starts from scratch"));
 }
 

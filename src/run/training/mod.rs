@@ -18,7 +18,7 @@ use super::job::Control;
 use super::metrics::{Line, Log};
 use super::origin::Origin;
 use super::status::Status;
-use super::{Config, Folder, Phase, Stopwatch, Summary, Trainer, Update, Which};
+use super::{Config, Folder, Phase, Stopwatch, Summary, Trainer, Update, Which, ledger};
 use crate::claim::Claim;
 use crate::signals::{self, Stopped};
 
@@ -194,6 +194,7 @@ impl Training {
         let began = self.stopwatch.total();
         self.log.sync()?;
         let checkpoint = self.trainer.save()?;
+        ledger::note(&self.folder, &checkpoint, &self.claim)?;
         for which in checkpoints {
             checkpoint.write(&self.folder.checkpoint(*which), self.progress, &self.claim)?;
         }

@@ -15,7 +15,7 @@ use crate::run::metrics::Log;
 use crate::run::origin::Origin;
 use crate::run::reopen::check_continues;
 use crate::run::status::Status;
-use crate::run::{Algorithm, Checkpoint, Config, Folder, Phase, Stopwatch, Trainer, Which};
+use crate::run::{Algorithm, Checkpoint, Config, Folder, Phase, Stopwatch, Trainer, Which, ledger};
 use crate::{console, nn};
 
 /// What a run goes on from.
@@ -71,6 +71,7 @@ impl Training {
                 checkpoint.state["pruned"] != true,
                 "cannot resume {shown}: its checkpoint is pruned to the weights"
             );
+            ledger::warn_if_foreign(&folder, &checkpoint, &path)?;
             let _shown = Shown::waiting("Loading the checkpoint");
             trainer
                 .load(&checkpoint)
@@ -94,6 +95,7 @@ impl Training {
             std::fs::create_dir_all(path).with_context(|| format!("cannot create {}", path.display()))?;
             remove_half_written(path);
         }
+        ledger::begin(&folder, &claim)?;
         let log = Log::continue_after(&folder, progress.step)?;
         let mut stopwatch = Stopwatch::start();
         let earlier_total: f64 = earlier.phases.values().sum();
