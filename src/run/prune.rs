@@ -1,10 +1,10 @@
 //! Cutting a run's checkpoints down to the weights.
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 
 use super::checkpoint::FOR_TRAINING;
 use super::status::Status;
-use super::{Checkpoint, Folder, State, ledger};
+use super::{Algorithm, Checkpoint, Config, Folder, State, ledger};
 use crate::console;
 
 /// Drops the tensors that only training needs, and any that start with one of `prefixes`.
@@ -12,8 +12,9 @@ use crate::console;
 pub(crate) fn prune(
     folder: &Folder,
     prefixes: &[String],
-    even_unfinished: bool,
+    is_forced: bool,
     dry_run: bool,
+    algorithms: &'static [Algorithm],
 ) -> Result<[usize; 2]> {
     let shown = folder.path().display();
     // A dry run may look at a folder that it cannot write to.
@@ -22,7 +23,7 @@ pub(crate) fn prune(
     let is_live = status.state == State::Running && status.process_is_alive() == Some(true);
     ensure!(claim.is_some() || !is_live, "{shown} is still training");
     ensure!(
-        even_unfinished || status.state == State::Finished,
+        is_forced || status.state == State::Finished,
         "{shown} has not finished, and could not be resumed; add --force to prune it"
     );
     let size = |checkpoint: &Checkpoint| -> usize {
@@ -40,6 +41,16 @@ pub(crate) fn prune(
         let dropped = || FOR_TRAINING.into_iter().chain(prefixes.iter().map(String::as_str));
         checkpoint.tensors.retain(|name, _| !dropped().any(|prefix| name.starts_with(prefix)));
         ensure!(!checkpoint.tensors.is_empty(), "nothing would be left of {}", path.display());
+        if !prefixes.is_empty() && !is_forced {
+            let config = Config::of_run(folder, &[("device".into(), "cpu".into())], algorithms)?;
+            (config.algorithm.policy)(&config, config.setup.env.as_ref(), &checkpoint).with_context(
+                || {
+                    format!(
+                        "{shown} could no longer be evaluated; add --force to drop these weights all the same"
+                    )
+                },
+            )?;
+        }
         (before, after) = (before + whole, after + size(&checkpoint));
         if let Some(claim) = &claim
             && size(&checkpoint) < whole

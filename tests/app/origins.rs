@@ -136,3 +136,13 @@ fn a_tilde_is_the_home_folder_in_flags_settings_and_files() {
     assert!(train.env("HOME", scratch.path("home")).output().unwrap().status.success());
     assert_eq!(scratch.status("home/run")["state"], "finished");
 }
+
+#[test]
+fn pruning_keeps_what_the_policy_needs_unless_it_is_forced() {
+    let scratch = Scratch::new();
+    scratch.ok(&format!("train quickstart {BRIEF} --out run"));
+    scratch.fails("prune run --drop policy.layers", 1, "could no longer be evaluated");
+    assert!(scratch.warnings("prune run --drop nothing").contains("no weight of run starts with `nothing`"));
+    assert_eq!(scratch.warnings("eval run --episodes 2"), "");
+    scratch.ok("prune run --drop policy.layers --force");
+}
