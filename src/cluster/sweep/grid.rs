@@ -40,7 +40,7 @@ pub(super) struct Layers {
 pub(super) struct Point {
     /// The parts of its runs' names.
     pub label: Vec<String>,
-    /// Each key comes once, and `seed` is not among them.
+    /// Later ones beat earlier ones. `seed` is not among them.
     pub settings: Vec<Setting>,
     /// Empty where no layer names one.
     pub seeds: Vec<String>,
@@ -52,7 +52,6 @@ impl Point {
             self.seeds = vec![value.into()];
             return;
         }
-        self.settings.retain(|(known, _)| !same_key(known, key));
         self.settings.push((key.into(), value.into()));
     }
 
@@ -64,8 +63,13 @@ impl Point {
     }
 }
 
+/// In a sweep, `config` names a run's config, and is never short for `env.config`.
+fn same_setting(one: &str, other: &str) -> bool {
+    (one == "config") == (other == "config") && same_key(one, other)
+}
+
 fn value_in<'a>(settings: &'a [Setting], key: &str) -> Option<&'a String> {
-    settings.iter().rfind(|(known, _)| same_key(known, key)).map(|(_, value)| value)
+    settings.iter().rfind(|(known, _)| same_setting(known, key)).map(|(_, value)| value)
 }
 
 /// Text as part of a folder's name, in which commas part the settings.
@@ -126,7 +130,7 @@ impl Layers {
     /// Fails if the grid has one key twice, under two spellings.
     fn check_repeats(&self) -> Result<()> {
         for (place, axis) in self.grid.iter().enumerate() {
-            match self.grid[..place].iter().find(|earlier| same_key(&earlier.key, &axis.key)) {
+            match self.grid[..place].iter().find(|earlier| same_setting(&earlier.key, &axis.key)) {
                 Some(_) if axis.key == "seed" => return Err(usage!("give either `seeds` or `grid.seed`")),
                 Some(earlier) => {
                     return Err(usage!("`grid.{}` and `grid.{}` are one setting", earlier.key, axis.key));
@@ -210,17 +214,25 @@ mod tests {
     }
 
     #[test]
+    fn a_runs_config_is_not_the_environments() {
+        assert_eq!(
+            points("", "env.config=rooms", "config=a", "").unwrap(),
+            ["v,env.config=rooms | config=a env.config=rooms | "]
+        );
+    }
+
+    #[test]
     fn a_name_shows_only_values_that_the_run_has() {
         assert_eq!(
             points("rate=9", "rate=1,2", "", "").unwrap(),
-            ["v,rate=1 | rate=1 | ", "v,rate=2 | rate=2 | "]
+            ["v,rate=1 | rate=9 rate=1 | ", "v,rate=2 | rate=9 rate=2 | "]
         );
         assert!(console::has_warned("`rate` in [set] has no effect beside `grid.rate`"));
         assert_eq!(points("", "rate=1,2", "ppo.rate=3", "").unwrap(), ["v | ppo.rate=3 | "]);
         assert!(console::has_warned("variant `v` keeps its `rate = 3`"));
         assert_eq!(
             points("", "rate=0.1,0.2", "rate=3", "ppo.rate=2e-1").unwrap(),
-            ["v,rate=0.2 | rate=0.2 | "]
+            ["v,rate=0.2 | rate=3 ppo.rate=2e-1 rate=0.2 | "]
         );
         assert!(console::has_warned("--set takes the place of `rate` in variant `v`"));
         assert!(points("", "rate=1 ppo.rate=2", "", "").unwrap_err().to_string().contains("one setting"));
