@@ -16,7 +16,7 @@ use crate::error::usage;
 use crate::progress::Progress;
 use crate::run::{self, Algorithm, Config, Folder, Setting, Training};
 use crate::text::{real_number, whole_number};
-use crate::{console, paths};
+use crate::{console, paths, worlds};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -227,11 +227,14 @@ impl Run {
     }
 }
 
-/// A run's name, whatever the order of its parts and the spelling of their keys and numbers.
+/// A run's name, whatever the order of its parts and the spelling of their keys, levels and numbers.
 fn plain_name(name: &str) -> String {
     let plain_part = |part: &str| {
         let Some((key, value)) = part.split_once('=') else { return part.to_owned() };
         let key = key.trim_end_matches(".id").rsplit('.').next().unwrap_or(key);
+        if let Some(Ok(entry)) = (key == "env").then(|| worlds::find(value)) {
+            return format!("env={}", entry.id());
+        }
         // A list has its items between underscores.
         let items: Vec<String> = value.split('_').map(plain_number).collect();
         format!("{key}={}", items.join("_"))
