@@ -84,18 +84,30 @@ impl Place {
         }
     }
 
-    /// Both paths in full, if it is still to be found and `other` leads elsewhere.
-    fn differs_from(&self, other: &str, folder: &Folder, seed: u64) -> Option<[String; 2]> {
-        let found = self.find(folder, seed)?;
-        let both =
-            [&found.to_string_lossy(), other].map(|path| paths::absolute(Path::new(&with_seed(path, seed))));
-        (!paths::is_same(&both[0], &both[1])).then(|| both.map(|path| path.display().to_string()))
+    /// Where it may be now and is. `seed` is for a path with `{seed}` in it.
+    fn candidates(&self, folder: &Folder, seed: u64) -> Vec<PathBuf> {
+        let mut candidates = vec![self.beside(folder), self.absolute.clone().into()];
+        candidates.retain(|path| seeded(path, seed).exists());
+        candidates.dedup_by(|one, other| paths::is_same(&seeded(one, seed), &seeded(other, seed)));
+        candidates
     }
 
-    /// Where it is now, if anywhere. `seed` is for a path with `{seed}` in it.
-    pub fn find(&self, folder: &Folder, seed: u64) -> Option<PathBuf> {
-        let exists = |path: &PathBuf| Path::new(&with_seed(&path.to_string_lossy(), seed)).exists();
-        [self.beside(folder), self.absolute.clone().into()].into_iter().find(exists)
+    /// Both paths in full, if it is still to be found and `other` leads elsewhere.
+    fn differs_from(&self, other: &str, folder: &Folder, seed: u64) -> Option<[String; 2]> {
+        let other = seeded(Path::new(other), seed);
+        let found: Vec<PathBuf> =
+            self.candidates(folder, seed).iter().map(|path| seeded(path, seed)).collect();
+        if found.iter().any(|found| paths::is_same(found, &other)) {
+            return None;
+        }
+        Some([found.first()?, &other].map(|path| paths::absolute(path).display().to_string()))
+    }
+}
+
+fn seeded(template: &Path, seed: u64) -> PathBuf {
+    match template.to_str() {
+        Some(template) => with_seed(template, seed).into(),
+        None => template.into(),
     }
 }
 
@@ -242,13 +254,31 @@ impl Origin {
         if now.len() < self.files.len() { missing } else { now.get(same).map(|source| source.path.clone()) }
     }
 
-    /// The first of the run's datasets and teachers that is still there, with other content.
+    /// Where one of the algorithm's paths leads now. Of two places, it takes that which holds the run's own data.
+    pub fn find(&self, place: &Place, folder: &Folder, seed: u64) -> Option<PathBuf> {
+        let candidates = place.candidates(folder, seed);
+        let then = seeded(Path::new(&place.absolute), seed);
+        let holds_data = |candidate: &&PathBuf| {
+            self.data.iter().all(|input| {
+                let Ok(within) = Path::new(&input.place.absolute).strip_prefix(&then) else { return true };
+                let path: PathBuf = seeded(candidate, seed).join(within).components().collect();
+                digest_of_data(&path).is_ok_and(|digest| digest == input.digest)
+            })
+        };
+        match &candidates[..] {
+            [first, _] => Some(candidates.iter().find(holds_data).unwrap_or(first).clone()),
+            _ => candidates.into_iter().next(),
+        }
+    }
+
+    /// The first of the run's datasets and teachers that is still there, but only with other content.
     pub fn changed_data(&self, folder: &Folder) -> Option<Change> {
         let changed = |input: &Input| {
-            let path = input.place.find(folder, 0)?;
-            digest_of_data(&path).is_ok_and(|digest| digest != input.digest).then_some(Change::Content(path))
+            let candidates = input.place.candidates(folder, 0);
+            let is_other = |path: &PathBuf| digest_of_data(path).is_ok_and(|digest| digest != input.digest);
+            if candidates.iter().all(is_other) { candidates.into_iter().next() } else { None }
         };
-        self.data.iter().find_map(changed)
+        self.data.iter().find_map(changed).map(Change::Content)
     }
 
     /// Notes what a trainer learns from. If it has learned before, that must be what it was.

@@ -6,12 +6,25 @@ use anyhow::{Result, bail};
 
 use super::config::{self, Document, Setting, as_text, get, same_key};
 use super::origin::{Change, NamedPath, Origin};
-use super::{Algorithm, Config, Folder, Which};
+use super::{Algorithm, Config, FREE_KEYS, Folder, Which};
 use crate::{console, paths};
 
 impl Config {
     /// A run's own config, with `settings` laid over it.
     pub fn of_run(folder: &Folder, settings: &[Setting], algorithms: &'static [Algorithm]) -> Result<Self> {
+        let (config, edited) = Self::reopen(folder, settings, algorithms)?;
+        if let Some(path) = edited {
+            console::warn(format!("{}; {} keeps to its own copy", Change::Content(path), folder.shown()));
+        }
+        Ok(config)
+    }
+
+    /// With it comes the file that has been edited, if the run's copy stands in for one.
+    fn reopen(
+        folder: &Folder,
+        settings: &[Setting],
+        algorithms: &'static [Algorithm],
+    ) -> Result<(Self, Option<PathBuf>)> {
         let path = folder.config();
         let mut document = Document {
             name: path.display().to_string(),
@@ -29,7 +42,7 @@ impl Config {
         let Some(origin) = origin else {
             // Its paths held from where it was started, which is nearly always a folder above it.
             document.named_in = paths::absolute(&path).ancestors().map(Path::to_owned).collect();
-            return document.resolve(settings, algorithms);
+            return Ok((document.resolve(settings, algorithms)?, None));
         };
         document.named_in = vec![path];
 
@@ -41,30 +54,34 @@ impl Config {
             origin.paths.iter().filter(is_as_written).partition(|(key, _)| key.starts_with("env."));
         let seed = written.get("seed").and_then(toml::Value::as_integer).unwrap_or(0) as u64;
         for (key, named) in of_algorithm {
-            let place = named.place.find(folder, seed).unwrap_or_else(|| named.place.to_make(folder));
+            let place =
+                origin.find(&named.place, folder, seed).unwrap_or_else(|| named.place.to_make(folder));
             document.corrections.push((key.clone(), place.to_string_lossy().into()));
         }
         let is_replaced = |key: &str| settings.iter().any(|(set, _)| same_key(set, key));
+        let has_other_files = is_replaced("env") || of_env.iter().any(|(key, _)| is_replaced(key));
+        let mut edited = None;
         if !of_env.is_empty() {
             match find_files(&document, &of_env, &origin, folder, algorithms) {
-                Ok(found) => document = found,
-                Err(_) if is_replaced("env") || of_env.iter().any(|(key, _)| is_replaced(key)) => {}
+                Ok((found, _)) if has_other_files => document = found,
+                Ok(found) => (document, edited) = found,
+                Err(_) if has_other_files => {}
                 Err(error) => return Err(error),
             }
         }
-        document.resolve(settings, algorithms)
+        Ok((document.resolve(settings, algorithms)?, edited))
     }
 }
 
 /// Points a document at the files that the run's environment was built from: the originals if they are as they
-/// were, and else the run's copies.
+/// were, and else the run's copies. With those comes the original that has been edited, if one has.
 fn find_files(
     document: &Document,
     named: &[(&String, &NamedPath)],
     origin: &Origin,
     folder: &Folder,
     algorithms: &'static [Algorithm],
-) -> Result<Document> {
+) -> Result<(Document, Option<PathBuf>)> {
     let places: [Option<Vec<PathBuf>>; 3] = [
         named.iter().map(|(_, named)| Some(named.place.beside(folder))).collect(),
         named.iter().map(|(_, named)| Some(named.place.absolute.clone().into())).collect(),
@@ -72,6 +89,7 @@ fn find_files(
     ];
     let shown = folder.path().display();
     let mut edited = None;
+    let mut failure = None;
     for candidates in places.into_iter().flatten() {
         let Some(first) = candidates.iter().find(|path| path.exists()) else { continue };
         let mut trial = document.clone();
@@ -79,37 +97,42 @@ fn find_files(
             trial.corrections.push(((*key).clone(), path.to_string_lossy().into()));
         }
         match trial.resolve(&[], algorithms).map(|config| origin.changed_file(&config)) {
-            Ok(None) => {
-                if let Some(path) = edited {
-                    console::warn(format!(
-                        "{}; {shown} keeps to what it was trained on",
-                        Change::Content(path)
-                    ));
-                }
-                return Ok(trial);
-            }
+            Ok(None) => return Ok((trial, edited)),
             Ok(Some(path)) => _ = edited.get_or_insert(path),
-            // The run's own copies are as they were, so the fault is in its config.
-            Err(error) if first.starts_with(folder.path().join(Folder::INPUTS)) => return Err(error),
-            Err(_) => _ = edited.get_or_insert(first.clone()),
+            Err(error) => {
+                edited.get_or_insert(first.clone());
+                failure = Some(error);
+            }
         }
     }
     let (key, named) = named[0];
-    let cause = match edited {
-        Some(path) => Change::Content(path).to_string(),
-        None => format!("{} is gone", named.place.absolute),
-    };
-    bail!("{shown} has no copy of its files, and {cause}; `--set {key}=PATH` says which to use")
+    let advice = format!("`--set {key}=PATH` says which file to use");
+    // The fault may as well be in an edited `config.toml`, or in a template that is named by its absolute path.
+    match (failure, edited) {
+        (Some(error), _) => {
+            bail!("the environment of {shown} cannot be built as it was: {error:#}; {advice}")
+        }
+        (None, Some(path)) => {
+            bail!("{}, and {shown} has no copy that would do; {advice}", Change::Content(path))
+        }
+        (None, None) => bail!("{} is gone, and {shown} has no copy; {advice}", named.place.absolute),
+    }
 }
 
-/// Fails unless a config would go on with a run as the run began. It gives the run's origin, which a run of the
-/// first release has yet to store.
+/// What a run goes on with.
+pub(super) struct Continuation {
+    pub config: Config,
+    /// A run of the first release has yet to store it.
+    pub origin: Origin,
+}
+
+/// Fails unless a config would go on with a run as the run began.
 pub(super) fn check_continues(
-    config: &Config,
+    config: Config,
     folder: &Folder,
     algorithms: &'static [Algorithm],
-) -> Result<Origin> {
-    let stored = Config::of_run(folder, &[], algorithms);
+) -> Result<Continuation> {
+    let stored = Config::reopen(folder, &[], algorithms).map(|(stored, _)| stored);
     let has_learned = folder.checkpoint(Which::Latest).exists();
     let origin = match (Origin::read(folder)?, stored) {
         (None, stored) => Origin::adopt(&stored?, folder, true)?,
@@ -127,7 +150,12 @@ pub(super) fn check_continues(
         },
     };
     let shown = folder.path().display();
-    if let Some(change) = origin.changes(config, folder).first() {
+    let changes = origin.changes(&config, folder);
+    // The first release resolved a few settings of the same command to other values.
+    let is_new_reading = |change: &&Change| {
+        origin.is_adopted && matches!(change, Change::Setting { key, .. } if config.reread_keys.contains(key))
+    };
+    if let Some(change) = changes.iter().find(|change| !is_new_reading(change)) {
         bail!(
             "{shown} has other settings: {change}; choose another --out, or `gridlab train {} --resume` uses its own",
             folder.quoted()
@@ -136,7 +164,13 @@ pub(super) fn check_continues(
     if has_learned && let Some(change) = origin.changed_data(folder) {
         bail!("{shown} cannot go on: {change}");
     }
-    Ok(origin)
+    let Some(change) = changes.first() else { return Ok(Continuation { config, origin }) };
+    console::warn(format!(
+        "a run that an earlier gridlab began keeps its settings, unlike new ones: {change}"
+    ));
+    let free =
+        FREE_KEYS.map(|key| (key.to_owned(), get(&config.table, key).map(as_text).unwrap_or_default()));
+    Ok(Continuation { config: Config::of_run(folder, &free, algorithms)?.among(config.peers), origin })
 }
 
 /// Fails unless a stored run is the one that a config stands for.
@@ -145,5 +179,5 @@ pub(crate) fn check_reusable(
     folder: &Folder,
     algorithms: &'static [Algorithm],
 ) -> Result<()> {
-    check_continues(config, folder, algorithms).map(drop)
+    check_continues(config.clone(), folder, algorithms).map(drop)
 }

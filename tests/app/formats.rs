@@ -4,7 +4,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::support::{Daemon, Scratch, in_project, json_lines, wait_until};
+use crate::support::{Daemon, Scratch, in_project, json_lines, signal, wait_until};
 
 pub fn with_fixtures() -> Scratch {
     let scratch = Scratch::new();
@@ -158,4 +158,17 @@ fn a_compositional_policy_samples_only_when_asked_to() {
     let eval = "eval runs-v1/compgen --checkpoint latest --episodes 12 --json";
     assert_eq!(scratch.ok(eval), scratch.ok(&format!("{eval} --set greedy=true")));
     assert_ne!(scratch.ok(eval), scratch.ok(&format!("{eval} --set greedy=false")));
+}
+
+#[test]
+fn the_original_command_resumes_a_run_that_it_would_now_set_up_otherwise() {
+    let scratch = with_fixtures();
+    scratch.shell("cp runs-v1/compgen/config.toml own.toml");
+    let steps = scratch.logged_steps("runs-v1/compgen");
+    let mut command = scratch.command("train own.toml --resume --out runs-v1/compgen");
+    let trainer = command.spawn().unwrap();
+    wait_until("it goes on", || scratch.logged_steps("runs-v1/compgen") > steps);
+    signal(trainer.id(), libc::SIGUSR1);
+    let said = String::from_utf8(trainer.wait_with_output().unwrap().stderr).unwrap();
+    assert!(said.contains("keeps its settings, unlike new ones: it has `eval.greedy = true`"), "{said}");
 }

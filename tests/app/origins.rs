@@ -146,3 +146,19 @@ fn pruning_keeps_what_the_policy_needs_unless_it_is_forced() {
     assert_eq!(scratch.warnings("eval run --episodes 2"), "");
     scratch.ok("prune run --drop policy.layers --force");
 }
+
+#[test]
+fn a_moved_run_tells_its_teacher_from_another_of_that_name() {
+    let scratch = Scratch::new();
+    let train = "train ada-tiny --set updates=2 --set muesli.episodes=4 --set batch=2 --set eval.episodes=2";
+    scratch.ok(&format!("{train} --out runs/teacher"));
+    scratch.ok(&format!("{train} --out old/teacher --seed 1"));
+    scratch.ok(&format!("{train} --out runs/student --set teacher=teacher"));
+    scratch.shell("mv runs/student old");
+    assert_eq!(scratch.warnings("train old/student --resume"), "");
+    scratch.shell("rm -r runs/teacher");
+    scratch.fails("train old/student --resume", 1, "best.safetensors has changed");
+    scratch.shell("rm -r old/teacher");
+    scratch.fails("train old/student --resume", 1, "distil.teacher");
+    assert_eq!(scratch.status("old/student")["state"], "finished");
+}

@@ -72,6 +72,12 @@ impl Document {
 
         let written_params: Vec<Setting> =
             env.iter().map(|(key, value)| (key.clone(), as_text(value))).collect();
+        let mut reread_keys: Vec<String> =
+            algorithm.keys.first_release.iter().map(|(key, _)| (*key).into()).collect();
+        if set_id.is_some() {
+            let carried = env.keys().map(|key| format!("env.{key}"));
+            reread_keys.extend(carried.filter(|key| !chosen_keys.contains(key)));
+        }
         let written_entry = written_id.and_then(|id| worlds::find(&id).ok());
         let setup = match written_entry.filter(|written| written.id() != entry.id()) {
             Some(written) => self.carry_over(chosen_params(&written, written_params)?, &entry, &set_params),
@@ -82,6 +88,7 @@ impl Document {
         for (key, value) in (algorithm.keys.defaults_for)(setup.env.as_ref()) {
             if !chosen_keys.iter().any(|chosen| chosen == key) {
                 put_text(&mut table, key, &value)?;
+                reread_keys.push(key.into());
             }
         }
 
@@ -103,6 +110,7 @@ impl Document {
             peers: Default::default(),
             table,
             path_keys,
+            reread_keys,
             device: Default::default(),
         })
     }

@@ -94,6 +94,8 @@ pub(crate) struct Config {
     pub(super) table: Table,
     /// The dotted keys whose values name files or folders.
     pub(super) path_keys: Vec<String>,
+    /// Those that the first release would have resolved otherwise.
+    pub(super) reread_keys: Vec<String>,
     /// Opened once and shared by all copies, because tensors of two devices cannot meet.
     device: Arc<OnceLock<Device>>,
 }

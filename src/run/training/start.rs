@@ -13,7 +13,7 @@ use crate::progress::Progress as Shown;
 use crate::run::checkpoint::Progress;
 use crate::run::metrics::Log;
 use crate::run::origin::Origin;
-use crate::run::reopen::check_continues;
+use crate::run::reopen::{Continuation, check_continues};
 use crate::run::status::Status;
 use crate::run::{Algorithm, Checkpoint, Config, Folder, Phase, Stopwatch, Trainer, Which, ledger};
 use crate::{console, nn};
@@ -60,7 +60,7 @@ impl Training {
         let shown = folder.path().display();
         let claim = folder.claim()?;
         let status = Status::read_if_free(&folder)?;
-        let origin = check_continues(&config, &folder, algorithms)?;
+        let Continuation { config, origin } = check_continues(config, &folder, algorithms)?;
         let mut trainer = build_trainer(&config)?;
         let path = folder.checkpoint(Which::Latest);
         let mut progress = Progress::default();
