@@ -172,7 +172,13 @@ impl Job {
                 None => (State::Failed, Some(format!("{error:#}"))),
             },
         };
-        let written = training.status.clone().ended(state, reason).write(folder, &claim);
+        let status = training.status.clone();
+        let status = if training.stays_finished {
+            status.ended(State::Finished, None)
+        } else {
+            status.ended(state, reason)
+        };
+        let written = status.write(folder, &claim);
         drop(cleanup);
         if written.is_ok() {
             // A second trainer that was refused meanwhile is no failure of the run.

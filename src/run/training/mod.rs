@@ -27,6 +27,8 @@ pub(crate) struct Training {
     pub(super) folder: Folder,
     pub(super) claim: Arc<Claim>,
     pub(super) status: Status,
+    /// The run had finished before, and this trainer has not got past preparing.
+    pub(super) stays_finished: bool,
     config: Config,
     origin: Origin,
     trainer: Box<dyn Trainer>,
@@ -49,6 +51,7 @@ impl Training {
         // The other ranks make the same calls, in `follow`.
         peers.any(self.progress.step > 0)?;
         self.prepare(control)?;
+        self.stays_finished = false;
         check_alike(&peers, self.trainer.as_ref())?;
         let trained = self.train(control);
         if trained.as_ref().is_err_and(|error| !error.is::<Stopped>()) {

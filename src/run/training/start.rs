@@ -15,7 +15,7 @@ use crate::run::metrics::Log;
 use crate::run::origin::Origin;
 use crate::run::reopen::{Continuation, check_continues};
 use crate::run::status::Status;
-use crate::run::{Algorithm, Checkpoint, Config, Folder, Phase, Stopwatch, Trainer, Which, ledger};
+use crate::run::{Algorithm, Checkpoint, Config, Folder, Phase, State, Stopwatch, Trainer, Which, ledger};
 use crate::{console, nn};
 
 /// What a run goes on from.
@@ -124,6 +124,7 @@ impl Training {
             claim,
             status,
             config,
+            stays_finished: earlier.state == State::Finished,
             origin,
             trainer,
             progress,
