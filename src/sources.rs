@@ -54,6 +54,18 @@ pub(crate) fn note_with(path: &Path, text: impl FnOnce() -> String) {
     }
 }
 
+/// Notes a file that has been read by what it means, so that comments and spellings are no edit.
+pub(crate) fn restate(path: &Path, meaning: impl FnOnce() -> String) {
+    forget(path);
+    note_with(path, meaning);
+}
+
+/// For a file that turns out to have no effect.
+pub(crate) fn forget(path: &Path) {
+    TRACKED
+        .with_borrow_mut(|lists| lists.iter_mut().for_each(|list| list.retain(|source| source.path != path)));
+}
+
 pub(crate) fn note_bytes(path: &Path, content: &[u8]) {
     note_read(path);
     TRACKED.with_borrow_mut(|lists| {

@@ -162,3 +162,20 @@ fn a_moved_run_tells_its_teacher_from_another_of_that_name() {
     scratch.fails("train old/student --resume", 1, "distil.teacher");
     assert_eq!(scratch.status("old/student")["state"], "finished");
 }
+
+#[test]
+fn comments_and_files_that_are_left_out_are_no_edit() {
+    let scratch = with_fixtures();
+    scratch.shell("mkdir levels; printf '#####\\n#@$.#\\n#####\\n' > levels/a.txt");
+    for (env, harmless) in [
+        ("stitched --set config=templates-v1/config.yaml", "echo '# mine' >> templates-v1/config.yaml"),
+        ("flatworld-custom --set task=task-v1.toml", "echo '# mine' >> task-v1.toml"),
+        ("sokobanundirected --set file=levels", "echo mine > levels/notes.txt"),
+    ] {
+        let train = format!("train quickstart {BRIEF} --set env={env} --out run --resume");
+        scratch.ok(&train);
+        scratch.shell(harmless);
+        assert!(!scratch.warnings(&train).contains("has changed"), "{env}");
+        scratch.shell("rm -r run");
+    }
+}

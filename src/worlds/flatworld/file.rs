@@ -57,6 +57,11 @@ impl TaskFile {
         let is_example = path.as_os_str() == EXAMPLE_NAME;
         let text = if is_example { EXAMPLE.into() } else { text::read_file(path, 16 << 20)? };
         let file = Self::parse(&text).with_context(|| path.display().to_string())?;
+        if !is_example {
+            crate::sources::restate(path, || {
+                text.parse::<toml::Table>().map_or(text.clone(), |table| table.to_string())
+            });
+        }
         for oddity in file.oddities() {
             console::warn(format!("{}: {oddity}", path.display()));
         }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde_json::{Value, json};
+use serde_saphyr::UserMessageFormatter;
 
 use super::layouts::{self, Entry};
 use super::map::{Map, Spot};
@@ -79,7 +80,10 @@ impl Config {
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let yaml: Value = serde_saphyr::from_str(&with_plain_spaces(text))
-            .map_err(|error| anyhow!("{}", error.without_snippet()))?;
+            .map_err(|error| anyhow!(error.without_snippet().render_with_formatter(&UserMessageFormatter)))?;
+        if let Some(file) = file {
+            crate::sources::restate(file, || yaml.to_string());
+        }
         let keys = yaml.as_object().context("it should hold keys such as `map` and `layout_connor`")?.keys();
         warnings.extend(keys.filter(|key| !TOP_KEYS.contains(&key.as_str())).map(|key| stray_key(key)));
         let mut settings = Settings::read(&yaml["map"], changes, warnings)?;

@@ -10,7 +10,7 @@ use super::{line, sok};
 use crate::error::Usage;
 use crate::worlds::folder;
 use crate::worlds::xml::Xml;
-use crate::{console, text};
+use crate::{console, sources, text};
 
 const MAX_FILE_BYTES: u64 = 256 << 20;
 
@@ -61,6 +61,9 @@ fn read_member(path: &Path, collector: &mut Collector) -> Result<bool> {
         // The levels must not depend on this machine's memory, or on who may read what.
         Err(error) if error.is::<Usage>() || error.is::<std::io::Error>() => return Err(error),
         Err(error) => console::warn(format!("{error:#}")),
+    }
+    if collector.found == before {
+        sources::forget(path);
     }
     Ok(collector.found > before)
 }
