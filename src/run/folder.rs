@@ -130,10 +130,7 @@ impl Folder {
         }
         let mut seen = HashSet::new();
         folders.retain(|folder| seen.insert(folder.0.canonicalize().unwrap_or_else(|_| folder.0.clone())));
-        paths
-            .iter()
-            .filter(|path| !Self::at(path).is_run())
-            .for_each(|parent| warn_of_left_out(parent, &seen));
+        paths.iter().for_each(|parent| warn_of_left_out(parent, &seen));
         Ok(folders)
     }
 
@@ -250,12 +247,25 @@ impl Folder {
 
 /// Names the folders within a folder of runs that look as if they should count, and do not.
 fn warn_of_left_out(parent: &Path, gathered: &HashSet<PathBuf>) {
+    let holds_missed = |folder: &Path| {
+        Folder::all_in(folder)
+            .iter()
+            .any(|run| run.0.canonicalize().is_ok_and(|path| !gathered.contains(&path)))
+    };
+    if Folder::at(parent).is_run() {
+        if holds_missed(parent) {
+            console::warn(format!(
+                "{0} is a run itself, so the runs within it are left out; name them too",
+                parent.display()
+            ));
+        }
+        return;
+    }
     let entries = std::fs::read_dir(parent).into_iter().flatten().flatten();
     for folder in entries.map(|entry| Folder(entry.path())).filter(|folder| !folder.is_run()) {
-        let is_missed = |run: &Folder| run.0.canonicalize().is_ok_and(|path| !gathered.contains(&path));
         if folder.metrics().exists() || folder.checkpoints().exists() {
             console::warn(format!("{} is left out: it has no config.toml", folder.shown()));
-        } else if Folder::all_in(&folder.0).iter().any(is_missed) {
+        } else if holds_missed(&folder.0) {
             console::warn(format!("the runs in {} are left out; name that folder too", folder.shown()));
         }
     }
