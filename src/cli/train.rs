@@ -97,7 +97,9 @@ fn train(args: &Args, config: Config, named_run: Option<Folder>, out: &mut Outpu
                 args.config.display()
             ));
         }
-        (None, None) if args.resume => Folder::last_named(&name),
+        (None, None) if args.resume => {
+            Folder::last_named(&name, |run| run::check_reusable(&config, run, ALGORITHMS).is_ok())
+        }
         (None, None) => Folder::next_named(&name),
     };
     let is_resuming = args.resume && folder.is_run();

@@ -68,9 +68,14 @@ impl Folder {
         Self::numbered(name, Self::count_named(name) + 1)
     }
 
-    /// The last of them that is taken, or else the first.
-    pub fn last_named(name: &str) -> Self {
-        Self::numbered(name, Self::count_named(name).max(1))
+    /// The last of them that `fits`, or else the last that is taken, or else the first.
+    pub fn last_named(name: &str, fits: impl Fn(&Self) -> bool) -> Self {
+        let last = Self::count_named(name).max(1);
+        (1..=last)
+            .rev()
+            .map(|number| Self::numbered(name, number))
+            .find(fits)
+            .unwrap_or(Self::numbered(name, last))
     }
 
     fn count_named(name: &str) -> usize {

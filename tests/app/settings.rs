@@ -139,3 +139,16 @@ fn a_sweep_finds_files_beside_it_and_tells_of_twins() {
     scratch.ok(&format!("train quickstart {BRIEF} --out runs/own"));
     assert!(scratch.warnings("report runs/own").contains("the runs within it are left out"));
 }
+
+#[test]
+fn the_original_command_finds_its_own_among_numbered_runs() {
+    let scratch = Scratch::new();
+    for seed in [1, 2] {
+        scratch.ok(&format!("train quickstart {BRIEF} --seed {seed}"));
+    }
+    assert!(
+        scratch
+            .ok(&format!("train quickstart {BRIEF} --seed 1 --resume"))
+            .ends_with("eval runs/quickstart\n")
+    );
+}
