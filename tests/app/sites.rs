@@ -14,9 +14,12 @@ fn with_stand_ins(scontrol: &str) -> Scratch {
     scratch.shell("mkdir bin; echo 77_0 > listed");
     let home = scratch.path("").display().to_string();
     let listing = format!("cat {home}listed");
-    for (program, body) in
-        [("sbatch", "echo '77;other'"), ("squeue", &listing), ("scancel", ""), ("scontrol", scontrol)]
-    {
+    for (program, body) in [
+        ("sbatch", &format!("cat > {home}submitted; echo '77;other'")[..]),
+        ("squeue", &listing),
+        ("scancel", ""),
+        ("scontrol", scontrol),
+    ] {
         scratch.write(
             &format!("bin/{program}"),
             format!("#!/bin/sh\necho {program} \"$@\" >> {home}calls\n{body}\n"),
@@ -48,6 +51,17 @@ fn a_job_on_another_cluster_is_released_and_looked_for_there() {
     assert!(watched.contains("/gone: No such file or directory; see runs/rates/slurm-77_1.out"), "{watched}");
     assert!(scratch.read("calls").contains("squeue -M other"));
     assert!(at_site(&scratch, "sweep rates.toml --slurm").stdout.starts_with(b"Submitted 2 of 3"));
+}
+
+#[test]
+fn a_task_does_not_make_its_removed_folder_again() {
+    let scratch = with_stand_ins("");
+    at_site(&scratch, "sweep rates.toml --slurm");
+    let said = scratch.shell("mv runs/rates moved; SLURM_ARRAY_TASK_ID=0 bash submitted 2>&1 || true");
+    assert!(
+        said.ends_with("seed=0 was removed or renamed") && !scratch.path("runs/rates").exists(),
+        "{said}"
+    );
 }
 
 #[test]

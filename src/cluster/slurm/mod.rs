@@ -9,9 +9,11 @@ use anyhow::{Context, Result};
 
 use self::options::Array;
 pub(crate) use self::options::Slurm;
+use self::script::Settings;
 use super::sweep::{Run, Sweep};
 use crate::progress::Progress;
 use crate::run::{Folder, Task, ask, slurm_command};
+use crate::shutdown::Cleanup;
 use crate::{console, signals};
 
 /// Slurm's own default.
@@ -41,7 +43,11 @@ impl Submission<'_> {
                  `sbatch SCRIPT {size}` submits the next, and so on"
             ));
         }
-        script::write(&self.sweep.slurm.options(&self.array(self.runs.len().min(size)))?, &self.runs)
+        script::write(
+            &self.sweep.slurm.options(&self.array(self.runs.len().min(size)))?,
+            &self.runs,
+            Settings::InScript,
+        )
     }
 
     /// Submits runs that have their folders, and gives the ids of the arrays.
@@ -66,16 +72,18 @@ impl Submission<'_> {
     fn submit_array(&self, runs: &[&Run], after: Option<&String>, progress: &Progress) -> Result<String> {
         signals::check()?;
         let options = self.sweep.slurm.options(&self.array(runs.len()))?;
-        let script = script::write(&options, runs)?;
-        // A job must not be left held.
-        let _delay = signals::Delay::new();
+        let script = script::write(&options, runs, Settings::InFolders)?;
+        let _cleanup = Cleanup::new(|_| {
+            console::warn("Slurm has not answered; if `squeue --me` shows a held job, cancel it")
+        });
         let mut sbatch = Command::new("sbatch");
         // Slurm's own logs go where it is submitted. The job is held, so that no trainer starts before its run is marked.
         sbatch.current_dir(&self.sweep.parent).env_remove("SBATCH_WAIT").args(["--parsable", "--hold"]);
         // `SBATCH_PARTITION` and its like beat a script's lines, but not the command line.
         sbatch.args(options.iter().flat_map(|option| options::words(option)));
         sbatch.args(after.map(|job| format!("--dependency=afterany:{job}")));
-        let answer = ask(&mut sbatch, &format!("{script}\n"))?;
+        let answer =
+            ask(&mut sbatch, &format!("{script}\n")).or_else(|error| signals::check().and(Err(error)))?;
         // A site's plugins may print their own lines first.
         let job =
             Task::parse(answer.lines().rfind(|line| !line.trim().is_empty()).context("sbatch named no job")?);

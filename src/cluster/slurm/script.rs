@@ -10,9 +10,7 @@ use crate::text::shell_word;
 
 /// What follows the script's choice of a run. Slurm requeues a pre-empted job itself, unless it ends within its
 /// grace time.
-const TRAINING: &str = r#"[ -f "$run/config.toml" ] && config=("$run")
-mkdir -p "$run" || exit
-job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+const TRAINING: &str = r#"job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
 [ -f "$run/queued" ] && ticket=$(< "$run/queued")
 [ "${ticket%;*}" = "$job" ] || ticket=$job
 
@@ -52,19 +50,38 @@ fn word(path: &Path) -> Result<String> {
     Ok(shell_word(path.to_str().with_context(|| format!("{} is not UTF-8", path.display()))?))
 }
 
-/// It needs no run folder to exist. Its argument, if it gets one, is the number of the run for task 0.
-pub(super) fn write(options: &[String], runs: &[&Run]) -> Result<String> {
+/// Where a task gets its run's settings from.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Settings {
+    /// The folders are made before the script is submitted. A task whose folder has gone since does not make it again.
+    InFolders,
+    /// The script needs no folder to exist, and a task refuses one that holds other settings.
+    InScript,
+}
+
+/// The script's argument, if it gets one, is the number of the run for task 0.
+pub(super) fn write(options: &[String], runs: &[&Run], settings: Settings) -> Result<String> {
     let mut script = String::from("#!/bin/bash\n");
     script.extend(options.iter().map(|option| directive(option)));
     writeln!(script, "\ngridlab={}", word(&std::env::current_exe()?)?)?;
     writeln!(script, "cd {} || exit", word(Path::new("."))?)?;
     writeln!(script, "case $((SLURM_ARRAY_TASK_ID + ${{1:-0}})) in")?;
     for (task, run) in runs.iter().enumerate() {
-        let setting =
-            |(key, value): &(String, String)| format!("--set {} ", shell_word(&format!("{key}={value}")));
-        let settings: String = run.settings.iter().map(setting).collect();
-        let source = shell_word(&run.source.to_string_lossy());
-        writeln!(script, "{task}) run={} config=({settings}-- {source}) ;;", word(run.folder.path())?)?;
+        write!(script, "{task}) run={}", word(run.folder.path())?)?;
+        if settings == Settings::InScript {
+            let setting =
+                |(key, value): &(String, String)| format!("--set {} ", shell_word(&format!("{key}={value}")));
+            let flags: String = run.settings.iter().map(setting).collect();
+            write!(script, " config=({flags}-- {})", shell_word(&run.source.to_string_lossy()))?;
+        }
+        writeln!(script, " ;;")?;
     }
-    Ok(script + "*) echo 'there is no such task' >&2; exit 2 ;;\nesac\n" + TRAINING)
+    script += "*) echo 'there is no such task' >&2; exit 2 ;;\nesac\n";
+    script += match settings {
+        Settings::InFolders => {
+            "[ -f \"$run/config.toml\" ] || { echo \"$run was removed or renamed\" >&2; exit 1; }\nconfig=(\"$run\")\n"
+        }
+        Settings::InScript => "mkdir -p \"$run\" || exit\n",
+    };
+    Ok(script + TRAINING)
 }
