@@ -10,6 +10,8 @@ use crate::error::usage;
 use crate::run::as_text;
 use crate::text::{is_unsafe, one_line, whole_number};
 
+const DEFAULT_WARNING_SECONDS: u16 = 60;
+
 #[derive(Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub(crate) struct Slurm {
@@ -63,7 +65,7 @@ impl Slurm {
         let mut options = vec![
             format!("--job-name={}", array.name.replace(is_unsafe, " ")),
             format!("--array=0-{}{limit}", array.tasks - 1),
-            format!("--signal=B:USR1@{}", self.warning_seconds.unwrap_or(60)),
+            format!("--signal=B:USR1@{}", self.warning_seconds()),
             "--open-mode=append".into(),
             "--requeue".into(),
         ];
@@ -75,6 +77,10 @@ impl Slurm {
                 "`{own}` cannot be among `slurm.options`; --jobs limits how many tasks run at once"
             ));
         }
+        if self.cpus == Some(0) {
+            return Err(usage!("`slurm.cpus` must be 1 or more"));
+        }
+        self.warn_of_lost_requeuing();
         options.extend(self.options.iter().cloned());
         let named = [
             ("--partition", "-p", self.partition.clone()),
@@ -96,6 +102,27 @@ impl Slurm {
         }
     }
 
+    fn warning_seconds(&self) -> u16 {
+        self.warning_seconds.unwrap_or(DEFAULT_WARNING_SECONDS)
+    }
+
+    fn warn_of_lost_requeuing(&self) {
+        for option in ["--signal", "--no-requeue"].iter().filter_map(|long| self.further(long, long)) {
+            console::warn(format!("with `{option}`, a run may not be saved and requeued at its time limit"));
+        }
+        let warning = self.warning_seconds();
+        if self
+            .time
+            .as_deref()
+            .and_then(seconds_of)
+            .is_some_and(|limit| (1..=warning.into()).contains(&limit))
+        {
+            console::warn(format!(
+                "`warning_seconds = {warning}` leaves a run no time to train within its limit"
+            ));
+        }
+    }
+
     /// The one of the further options that has this long or short name.
     fn further(&self, long: &str, short: &str) -> Option<&String> {
         self.options
@@ -112,5 +139,34 @@ pub(super) fn words(option: &str) -> Vec<&str> {
         }
         Some((name, _)) if option[name.len()..].starts_with(' ') => option.split_whitespace().collect(),
         _ => vec![option],
+    }
+}
+
+/// A time limit in any of Slurm's forms: `M`, `M:S`, `H:M:S`, `D-H`, `D-H:M` or `D-H:M:S`.
+fn seconds_of(limit: &str) -> Option<u64> {
+    let numbers: Vec<u32> = limit.split(['-', ':']).map(|part| part.parse().ok()).collect::<Option<_>>()?;
+    let units: &[u64] = match numbers.len() {
+        _ if limit.contains('-') => &[86_400, 3600, 60, 1],
+        3 => &[3600, 60, 1],
+        _ => &[60, 1],
+    };
+    Some(numbers.iter().zip(units).map(|(number, unit)| u64::from(*number) * unit).sum())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn time_limits_are_read_as_slurm_reads_them() {
+        let limits = ["5", "5:30", "2:00:00", "1-2", "1-0:30", "UNLIMITED"].map(seconds_of);
+        assert_eq!(limits, [Some(300), Some(330), Some(7200), Some(93_600), Some(88_200), None]);
+    }
+
+    #[test]
+    fn an_option_is_cut_into_arguments_as_a_script_line_would_be() {
+        assert_eq!(words("--comment=two words"), ["--comment=two words"]);
+        assert_eq!(words("-A lab"), ["-A", "lab"]);
+        assert_eq!(words("--comment 'two words'"), ["--comment", "two words"]);
     }
 }
