@@ -139,8 +139,9 @@ fn enter() -> io::Result<()> {
 
 fn give_back() {
     if TAKEN.swap(false, Ordering::SeqCst) {
-        let _ = send(LEAVE);
+        // This comes first, because writing to a stalled terminal never ends.
         let _ = terminal::disable_raw_mode();
+        let _ = send(LEAVE);
     }
 }
 
