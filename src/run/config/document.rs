@@ -42,6 +42,14 @@ impl Document {
         let mut table = Table::try_from(Common::defaults(algorithm.name))?;
         table.extend((algorithm.defaults)()?);
         let mut chosen_keys = Vec::new();
+        let written_algorithm = given.get("algorithm").map(as_text).unwrap_or(algorithms[0].name.into());
+        if written_algorithm != algorithm.name && given.contains_key(&written_algorithm) {
+            return Err(usage!(
+                "{} has settings for `{written_algorithm}`; start from a config for `{}`, which `train --help` lists",
+                self.name,
+                algorithm.name
+            ));
+        }
         for (key, value) in overlay::leaves(&given) {
             overlay::put(&mut table, &key, value).map_err(|fault| self.located(fault))?;
             chosen_keys.push(key);
