@@ -56,11 +56,13 @@ pub(crate) struct PathKey {
     pub is_run: bool,
     /// Where no such path exists, the value is a name of some other kind.
     pub may_be_a_name: bool,
+    /// The trainer makes it if need be.
+    pub is_output: bool,
 }
 
 impl PathKey {
     pub const fn new(key: &'static str) -> Self {
-        Self { key, reserved: &[], is_run: false, may_be_a_name: false }
+        Self { key, reserved: &[], is_run: false, may_be_a_name: false, is_output: false }
     }
 
     pub const fn run(key: &'static str, reserved: &'static [&'static str]) -> Self {

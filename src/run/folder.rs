@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::config::MAX_FILE_BYTES;
 use super::origin::Origin;
 use super::status::Status;
-use super::{Config, Task, Which};
+use super::{Config, State, Task, Which};
 use crate::claim::Claim;
 use crate::error::nearest;
 use crate::files::{self, Existing};
@@ -97,13 +97,23 @@ impl Folder {
         self.create_claimed(config).map(drop)
     }
 
+    /// Whether a trainer has failed here before it had anything to keep.
+    pub fn is_false_start(&self) -> bool {
+        let has_failed = Status::read(self).is_ok_and(|status| match status {
+            Some(status) => status.state == State::Failed,
+            None => self.failed_start().exists(),
+        });
+        has_failed && self.existing_checkpoints().next().is_none()
+    }
+
+    /// Gives a false start other settings.
+    pub fn create_again(&self, config: &Config) -> Result<()> {
+        let claim = self.claim()?;
+        ensure!(self.is_false_start(), "{} has been taken up meanwhile", self.shown());
+        self.write_config(config, &claim).map(drop)
+    }
+
     pub(super) fn create_claimed(&self, config: &Config) -> Result<(Claim, Origin)> {
-        let text = config.text();
-        ensure!(
-            text.len() as u64 <= MAX_FILE_BYTES,
-            "the config is larger than the limit of {} MiB",
-            MAX_FILE_BYTES >> 20
-        );
         let claim = self.claim()?;
         let mut own_files = vec![self.config(), self.metrics(), self.status(), self.checkpoints()];
         // With a record and no config, an earlier try was killed, and the copies are its own.
@@ -113,14 +123,25 @@ impl Folder {
         if let Some(taken) = own_files.iter().find(|path| path.exists()) {
             bail!("{} exists; choose another --out", taken.display());
         }
+        let origin = self.write_config(config, &claim)?;
+        Ok((claim, origin))
+    }
+
+    fn write_config(&self, config: &Config, claim: &Claim) -> Result<Origin> {
+        let text = config.text();
+        ensure!(
+            text.len() as u64 <= MAX_FILE_BYTES,
+            "the config is larger than the limit of {} MiB",
+            MAX_FILE_BYTES >> 20
+        );
         let mut origin = Origin::new(config, &config.table, self);
-        origin.write(self, &claim)?;
+        origin.write(self, claim)?;
         if origin.keep_copies(config, self)? {
-            origin.write(self, &claim)?;
+            origin.write(self, claim)?;
         }
         // This comes last, because it is what makes the folder a run.
         claim.write_whole(&self.config(), |out| Ok(out.write_all(text.as_bytes())?))?;
-        Ok((claim, origin))
+        Ok(origin)
     }
 
     /// The runs that paths name, each being a run or a folder of them. Each comes once, however it is named.

@@ -152,3 +152,14 @@ fn the_original_command_finds_its_own_among_numbered_runs() {
             .ends_with("eval runs/quickstart\n")
     );
 }
+
+#[test]
+fn a_sweep_that_failed_at_once_is_mended_in_place() {
+    let scratch = Scratch::new();
+    let sweep = "config = 'ada-tiny'\n[set]\nupdates = 1\nmuesli.episodes = 2\nbatch = 2\neval.episodes = 2\nteacher = ";
+    scratch.write("taught.toml", format!("{sweep}'gone'"));
+    scratch.fails("sweep taught.toml", 1, "`distil.teacher` names gone, which is not there yet");
+    scratch.write("taught.toml", format!("{sweep}'random'"));
+    assert!(scratch.warnings("sweep taught.toml").contains("start again with the new settings"));
+    assert_eq!(scratch.status("runs/taught/seed=0")["state"], "finished");
+}

@@ -39,7 +39,7 @@ pub(super) const FDT: Algorithm = Algorithm {
     keys: Keys {
         paths: &[
             PathKey::new("dataset.path"),
-            PathKey::new("dataset.root"),
+            PathKey { is_output: true, ..PathKey::new("dataset.root") },
             PathKey::run("dataset.policy", &["random", "bot", "ppo"]),
             PathKey { reserved: &["words"], may_be_a_name: true, ..PathKey::new("text.encoder") },
         ],

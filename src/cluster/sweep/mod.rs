@@ -55,6 +55,8 @@ pub(crate) struct Run {
     pub settings: Vec<Setting>,
     /// Whether it is the first of the runs that differ only in their seeds.
     is_first_seed: bool,
+    /// Its folder holds a run with other settings, which learned nothing.
+    starts_again: bool,
 }
 
 impl Sweep {
@@ -122,6 +124,7 @@ impl Sweep {
                     source: source.clone(),
                     settings: [&settings[..], &[("seed".into(), seed.to_string())]].concat(),
                     is_first_seed: rank == 0,
+                    starts_again: false,
                 };
                 ranked.push((rank, run));
             }
@@ -143,6 +146,9 @@ impl Sweep {
     fn check(&self, source: &Path, settings: &mut [Setting]) -> Result<Config> {
         let config = Config::find_from(source, settings, std::slice::from_ref(&self.file), self.algorithms)?;
         Training::check(&config)?;
+        for (key, path) in config.missing_paths() {
+            console::warn(format!("`{key}` names {path}, which is not there yet"));
+        }
         for (key, value) in settings {
             if let Some(path) = config.path_of(key) {
                 *value = path;
@@ -168,7 +174,16 @@ impl Sweep {
         let progress = Progress::new("Checking the runs", self.runs.len() as u64, "runs");
         for run in &mut self.runs {
             if run.folder.is_run() {
-                run::check_reusable(&run.config(self.algorithms)?, &run.folder, self.algorithms)?;
+                let reusable =
+                    run::check_reusable(&run.config(self.algorithms)?, &run.folder, self.algorithms);
+                run.starts_again = reusable.is_err() && run.folder.is_false_start();
+                if run.starts_again {
+                    console::warn(
+                        "runs that failed before their first checkpoint start again with the new settings",
+                    );
+                } else {
+                    reusable?;
+                }
             } else if let Some(alike) = strangers.get_mut(&plain_name(&run.folder.name())) {
                 let config = run.config(self.algorithms)?;
                 let fits = |folder: &Folder| run::check_reusable(&config, folder, self.algorithms).is_ok();
@@ -197,8 +212,10 @@ impl Sweep {
         let claim = Claim::take(&self.parent, "sweep", "running a sweep in")?;
         let progress = Progress::new("Making the folders", self.runs.len() as u64, "runs");
         for run in &self.runs {
-            if !run.folder.is_run() {
-                claim.check()?;
+            claim.check()?;
+            if run.starts_again {
+                run.folder.create_again(&run.config(self.algorithms)?)?;
+            } else if !run.folder.is_run() {
                 run.folder.create(&run.config(self.algorithms)?)?;
             }
             progress.advance(1)?;

@@ -194,6 +194,13 @@ impl Config {
         get(&self.table, self.path_keys.iter().find(|known| same_key(known, key))?).map(as_text)
     }
 
+    /// The algorithm's inputs that do not exist, by key. One for each seed is not looked for.
+    pub fn missing_paths(&self) -> Vec<(&'static str, String)> {
+        let inputs = self.algorithm.keys.paths.iter().filter(|declared| !declared.is_output);
+        let paths = inputs.filter_map(|declared| Some((declared.key, self.path_of(declared.key)?)));
+        paths.filter(|(_, path)| with_seed(path, 0) == *path && !Path::new(path).exists()).collect()
+    }
+
     /// What decides the results, as text that is equal for configs that make the same run.
     pub fn fingerprint(&self) -> String {
         let mut table = self.table.clone();
