@@ -28,6 +28,26 @@ pub(super) struct Simulator {
 }
 
 impl Dataset {
+    /// How the environment that played the episodes differs from another, as far as the dataset tells: by its id, or
+    /// by one of some parameters.
+    pub fn differences(&self, other: &Setup, parameters: &[&str]) -> Vec<String> {
+        let id = other.entry.id();
+        let own = self.source.simulator().ok().map(|simulator| simulator.setup);
+        let own_id = own.as_ref().map(|own| own.entry.id()).or(self.label.environment.as_deref());
+        let mut differences =
+            Vec::from_iter(own_id.filter(|own| *own != id).map(|own| format!("{own}, not {id}")));
+        for param in
+            own.iter().flat_map(|own| &own.params).filter(|param| parameters.contains(&param.name.as_str()))
+        {
+            let differing =
+                other.params.iter().find(|theirs| theirs.name == param.name && theirs.value != param.value);
+            differences.extend(
+                differing.map(|theirs| format!("`{}={}`, not {}", param.name, param.value, theirs.value)),
+            );
+        }
+        differences
+    }
+
     /// Simulates episodes again, and counts their frames. The error names the first step that differs.
     pub fn verify(&self, episodes: Range<usize>) -> Result<u64> {
         let simulator = self.source.simulator().or_else(|reason| {

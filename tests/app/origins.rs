@@ -110,6 +110,11 @@ fn a_replaced_dataset_is_noticed() {
         "train fdt --out run --set env=gotoobjs4 --set dataset.path=data --set text.encoder=words --set hold_out=false \
          --set epochs=1 --set eval.episodes=2",
     );
+    let elsewhere = scratch.warnings("train run --out other --set env=gotoobjs6 --set feedback=rule");
+    assert!(
+        elsewhere.contains("made with BabyAI-GoToObjS4-v0, not")
+            && elsewhere.contains("`feedback=all`, not rule")
+    );
     scratch.ok(&format!("{make} --force"));
     assert_eq!(scratch.warnings("train run --resume"), "");
     scratch.ok(&format!("{make} --force --seed 50"));

@@ -105,6 +105,19 @@ impl Corpus {
     pub(super) fn open(folder: &Path, config: &Config, env: &dyn Env) -> Result<Self> {
         let (dataset, settings) = (Dataset::open(folder)?, DatasetSettings::read(config)?);
         ensure!(dataset.episodes() > 0, "{} has no episodes", folder.display());
+        if !settings.path.is_empty() {
+            let mut parameters = vec!["done_action"];
+            // Random feedback is drawn afresh, whatever the dataset holds.
+            if Settings::read(config)?.use_feedback && !super::param_is(config, "feedback", "random") {
+                parameters.push("feedback");
+            }
+            for difference in dataset.differences(&config.setup, &parameters) {
+                crate::console::warn(format!(
+                    "{} was made with {difference} as the config has it",
+                    folder.display()
+                ));
+            }
+        }
         Ok(Self {
             dataset,
             shard_episodes: settings.eps_per_shard as usize,
