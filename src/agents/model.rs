@@ -22,6 +22,12 @@ impl Model {
         let mut store = Store::new(config.common.seed, &device);
         let settings: network::Settings = config.section("network")?;
         settings.warn_of_privileged(env);
+        if spec.observations.fields().iter().all(|field| field.kind != ObsKind::Text) {
+            config.warn_if_changed(
+                &["network.mission_width", "network.cell_features"],
+                "where there is no mission",
+            );
+        }
         let network = Network::new(&mut store, &settings, spec, critic)?;
         Ok(Self { store, network, spaces: describe(spec), greedy: config.common.eval.greedy })
     }

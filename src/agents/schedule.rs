@@ -44,7 +44,10 @@ impl Schedule {
         schedule.copies = schedule.copies.saturating_mul(agents);
         if network.memory_len() == 0 {
             schedule.sequence = 1;
-            config.warn_if_changed(&["network.memory_width"], "without `network.memory`");
+            config.warn_if_changed(
+                &["network.memory_width", &format!("{section}.sequence")],
+                "without `network.memory`",
+            );
         } else if schedule.sequence == 1 {
             console::warn(format!(
                 "with `{section}.sequence = 1` no gradient goes back in time, so the memory cannot learn"

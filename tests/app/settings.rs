@@ -82,6 +82,15 @@ fn settings_that_collide_do_nothing_or_cannot_learn_are_warned_of() {
             "{arguments}"
         );
     }
+    for (config, setting) in
+        [("fdt", "use_rtg=false --set gamma=0.5"), ("ada-tiny", "retrieval.slots=3"), ("compgen", "width=32")]
+    {
+        scratch.write("one.toml", format!("config = '{config}'"));
+        assert!(
+            scratch.warnings(&format!("sweep one.toml --dry-run --set {setting}")).contains("has no effect"),
+            "{config}"
+        );
+    }
     assert!(scratch.warnings("rollout snake --set height=8 --set height=9").contains("takes the place"));
     let fields = &printed(&scratch, "quickstart --set env=compgen")["network"]["fields"];
     assert_eq!(fields.as_str(), Some("image,direction,mission"));

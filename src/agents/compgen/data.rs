@@ -75,6 +75,12 @@ impl Data {
             per_goal >= 2,
             "training needs 2 episodes a goal, and gets {per_goal} of {total}; see `data.limit` and `data.vlimit`"
         );
+        if per_goal < settings.limit {
+            crate::console::warn(format!(
+                "`data.limit` is {}, and training gets only {per_goal} episodes a goal",
+                settings.limit
+            ));
+        }
         let tlimit = if settings.tlimit == 0 { usize::MAX } else { settings.tlimit };
         let subsets: [Vec<usize>; 3] = [
             seen.iter().flat_map(|rows| &rows[..per_goal]).copied().collect(),

@@ -239,6 +239,14 @@ impl Settings {
         }
         if !self.has_detector() {
             config.warn_if_changed(&["mask", "detector"], "on a `policy.model` that has no detector");
+        } else {
+            let keys = ["policy.entropy_weight", "policy.width", "policy.layers"];
+            config.warn_if_changed(&keys, "unless `policy.model` is one that imitates");
+        }
+        if self.policy.model != PolicyKind::Search
+            && self.stages.iter().all(|(stage, _)| *stage != Stage::Policy)
+        {
+            crate::console::warn("with `policy.steps = 0` the policy cannot learn");
         }
         if self.policy.model == PolicyKind::Search && !config.common.eval.greedy {
             crate::console::warn(

@@ -120,7 +120,10 @@ impl Fdt {
     fn new(config: &Config) -> Result<Self> {
         let (settings, id) = (Settings::read(config)?, config.setup.entry.id());
         DatasetSettings::read(config)?.warn_of_unused(config);
-        config.section::<sentences::Settings>("text")?;
+        settings.warn_of_unused(config);
+        if !config.section::<sentences::Settings>("text")?.is_pretrained() {
+            config.warn_if_changed(&["text.projection"], "with `text.encoder = \"words\"`");
+        }
         if !id.starts_with("BabyAI-") {
             return Err(usage!("`fdt` needs a BabyAI level, not {id}"));
         }

@@ -192,6 +192,24 @@ impl DatasetSettings {
 }
 
 impl Settings {
+    pub(super) fn warn_of_unused(&self, config: &Config) {
+        if !self.use_rtg {
+            config.warn_if_changed(&["fdt.target_return", "fdt.gamma"], "without `fdt.use_rtg`");
+        }
+        if !self.use_feedback {
+            config.warn_if_changed(&["fdt.feedback_at_inference"], "without `fdt.use_feedback`");
+        }
+        if !self.use_mission {
+            config.warn_if_changed(
+                &["fdt.mission_at_inference", "fdt.mission_mode"],
+                "without `fdt.use_mission`",
+            );
+        }
+        if self.use_full_ep {
+            config.warn_if_changed(&["fdt.randomise_starts"], "with `fdt.use_full_ep`");
+        }
+    }
+
     pub(super) fn read(config: &Config) -> Result<Self> {
         let settings: Self = config.section("fdt")?;
         within("fdt.context_length", settings.context_length, 1..=4096)?;

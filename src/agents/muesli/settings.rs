@@ -213,6 +213,11 @@ impl Settings {
         }
         if self.distil.teacher.is_empty() {
             config.warn_if_changed(&["distil"], "without `distil.teacher`");
+        } else if self.distil.weight(0.0) == 0.0 {
+            config.warn_if_changed(&["distil.teacher"], "while `distil.weight` or `distil.until` is 0");
+        }
+        if self.bottleneck.on && self.bottleneck.rate == 0.0 {
+            console::warn("with `bottleneck.rate = 0` the bottleneck's values cannot learn");
         }
         if self.curriculum.kind == CurriculumKind::Uniform {
             config.warn_if_changed(&["curriculum"], "while `curriculum.kind` is uniform");

@@ -36,7 +36,7 @@ pub(super) struct Settings {
 }
 
 impl Settings {
-    fn is_pretrained(&self) -> bool {
+    pub fn is_pretrained(&self) -> bool {
         !self.encoder.eq_ignore_ascii_case(WORDS)
     }
 
