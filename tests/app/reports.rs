@@ -148,3 +148,33 @@ fn an_odd_name_stays_on_its_line() {
     assert!(scratch.read("out.csv").contains(&format!(",\"'=a,<b>{spelled}\",")));
     assert!(scratch.read("out.svg").contains(&format!("=a,&lt;b&gt;{spelled}")));
 }
+
+#[test]
+fn pooling_levels_keeps_a_chosen_parameter_apart_from_their_defaults() {
+    let scratch = Scratch::new();
+    for (level, own_limit) in [("MiniGrid-Empty-5x5-v0", 100), ("MiniGrid-DoorKey-5x5-v0", 250)] {
+        for (variant, max_steps, success) in [("plain", own_limit, 1.0), ("short", 20, 0.0)] {
+            let config = format!("[env]\nid = '{level}'\nmax_steps = {max_steps}");
+            write_run(&scratch, &format!("runs/{variant},env={level}"), &config, &[success]);
+        }
+    }
+    for runs in ["runs", "runs/plain,env=MiniGrid-Empty-5x5-v0 runs/short,env=MiniGrid-DoorKey-5x5-v0"] {
+        let (rows, _) = report(&scratch, &format!("{runs} --pool env"));
+        assert_eq!(column(&rows, "group"), json!(["plain", "short"]));
+        assert_eq!(column(&rows, "iqm"), json!([1.0, 0.0]));
+    }
+}
+
+#[test]
+fn runs_with_updates_of_other_sizes_are_compared_by_environment_steps() {
+    let scratch = Scratch::new();
+    write_run(&scratch, "runs/size=1", "size = 1", &[0.0, 0.25, 0.5, 1.0]);
+    write_run(&scratch, "runs/size=2", "size = 2", &[0.5]);
+    assert!(report(&scratch, "runs").1.contains("size=2 after 100, size=1 after 400"));
+
+    let log = scratch.read("runs/size=2/metrics.jsonl");
+    scratch.write("runs/size=2/metrics.jsonl", log.replace("\"env_steps\":100", "\"env_steps\":300"));
+    let (rows, _) = report(&scratch, "runs --pool size --curves");
+    assert_eq!(column(&rows, "x"), json!([300.0, 400.0]));
+    assert_eq!(column(&rows, "iqm"), json!([0.5, 0.75]));
+}
