@@ -161,14 +161,9 @@ pub(super) fn saved_run(name: &Path, others: &[&str]) -> Result<SavedRun> {
     SavedRun::open(folder, Which::Best, &[], ALGORITHMS)
 }
 
-/// Not even `--force` lets a recording replace a file that it is made from.
-pub(super) fn check_record_path(path: &Path, setup: &Setup, actions_file: Option<&Path>) -> Result<()> {
+pub(super) fn check_record_path(path: &Path) -> Result<()> {
     if is_standard_stream(path) {
         return Err(usage!("--record needs the name of a file"));
-    }
-    let mut inputs = setup.sources.iter().map(|source| source.path.as_path()).chain(actions_file);
-    if path.is_file() && inputs.any(|input| crate::paths::is_same(input, path)) {
-        return Err(usage!("--record would overwrite {}, which this command reads", path.display()));
     }
     Ok(())
 }

@@ -39,7 +39,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let is_forced = args.force.existing() == Existing::Replace;
     warn_if_ignored(is_forced && args.record.is_none(), "--force", "without --record");
     if let Some(path) = &args.record {
-        check_record_path(path, &setup, None)?;
+        check_record_path(path)?;
     }
     let episode = Episode::start(setup.env.clone(), args.seed)?;
     let mut play = Play::new(setup, episode).with_options(&args.delimiter, args.keep_going);

@@ -148,7 +148,8 @@ fn recorder(args: &Args, setup: &Setup) -> Result<Option<Recorder>> {
         warn_if_ignored(args.force.existing() == Existing::Replace, "--force", "without --record");
         return Ok(None);
     };
-    check_record_path(path, setup, args.actions_file.as_deref())?;
+    check_record_path(path)?;
+    args.actions_file.as_deref().into_iter().for_each(crate::sources::note_read);
     let delimiter = args.delimiter.as_deref().unwrap_or(DEFAULT_DELIMITER);
     Recorder::create(path, args.force.existing(), setup, delimiter).map(Some)
 }
