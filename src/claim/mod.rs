@@ -69,10 +69,7 @@ pub(crate) struct Lost(PathBuf);
 impl fmt::Display for Lost {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let folder = self.0.display();
-        write!(
-            formatter,
-            "the folder {folder} was removed, renamed or taken over, so this process has stopped"
-        )
+        write!(formatter, "{folder} was removed, renamed or taken over, so writing has stopped")
     }
 }
 

@@ -98,6 +98,9 @@ impl Monitor {
     }
 
     pub fn diagnose(&self, folder: &Folder, status: &Status, may_ask_slurm: bool) -> Diagnosis {
+        if !folder.is_run() {
+            return Diagnosis::explained(Health::Stale, "its folder has been removed or renamed".into());
+        }
         let own = self.of_trainer(folder, status);
         if own.health.is_live() || own.health == Health::Finished {
             return own;

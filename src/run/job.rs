@@ -8,7 +8,7 @@ use anyhow::{Context, Result, anyhow};
 
 use super::status::Status;
 use super::{Folder, State, Training};
-use crate::claim::{BEAT, Claim};
+use crate::claim::{BEAT, Claim, Lost};
 use crate::shutdown::{Cause, Cleanup};
 use crate::signals::{self, Stopped};
 use crate::{console, progress};
@@ -140,7 +140,11 @@ impl Job {
         let job = Self { folder: training.folder.clone(), control };
         let worker = job.clone();
         let work = move || {
-            let outcome = worker.work(training).map_err(|error| format!("{error:#}"));
+            let described = |error: anyhow::Error| match error.downcast_ref::<Lost>() {
+                Some(lost) => lost.to_string(),
+                None => format!("{}: {error:#}", worker.folder.path().display()),
+            };
+            let outcome = worker.work(training).map_err(described);
             worker.control.change(|shared| shared.outcome = Some(outcome));
         };
         let thread = std::thread::Builder::new().name("train".into()).stack_size(64 << 20);
@@ -203,7 +207,7 @@ impl Job {
     /// How the run ended, if it does within `limit`.
     pub fn wait(&self, limit: Duration) -> Option<Result<State>> {
         let outcome = self.control.wait_while(limit, |shared| shared.outcome.is_none()).outcome.clone();
-        outcome.map(|outcome| outcome.map_err(|cause| anyhow!("{}: {cause}", self.folder.path().display())))
+        outcome.map(|outcome| outcome.map_err(|cause| anyhow!(cause)))
     }
 
     pub fn is(&self, other: &Self) -> bool {

@@ -212,3 +212,15 @@ fn a_recording_is_finished_while_nobody_reads_the_terminal() {
     terminal.expect("\"episode\":299");
     assert_eq!(terminal.exit_status(), 0);
 }
+
+#[test]
+fn the_dashboard_says_that_its_trainer_has_lost_the_folder() {
+    let scratch = Scratch::new();
+    let mut terminal = Pty::start(&scratch, "", "train quickstart --set total_steps=1e12 --out run");
+    terminal.expect("running");
+    scratch.shell("mv run moved");
+    terminal.expect("run was removed, renamed or taken over");
+    terminal.expect("stale");
+    terminal.press("q");
+    assert_eq!(terminal.exit_status(), 1);
+}

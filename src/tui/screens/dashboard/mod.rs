@@ -192,7 +192,7 @@ impl Screen for Dashboard {
 
     fn tick(&mut self, now: Instant, session: &mut Session) -> Result<bool> {
         let before = self.run().health;
-        let changed = self.runs.iter_mut().fold(false, |changed, run| run.poll() | changed);
+        let mut changed = self.runs.iter_mut().fold(false, |changed, run| run.poll() | changed);
         if let Some(part) = self.run().status.part.clone().filter(|_| self.follows_parts) {
             self.charts[1] = part.metric;
         }
@@ -202,6 +202,13 @@ impl Screen for Dashboard {
             health if health == before => {}
             Health::Finished => session.say("Finished. Press e to evaluate on fresh seeds."),
             _ => session.message = None,
+        }
+        // A trainer that has lost its folder cannot say so there.
+        if let Some(Err(error)) = self.job.as_ref().and_then(|job| job.wait(Duration::ZERO))
+            && self.run().health != Health::Failed
+        {
+            changed |= session.message.is_none();
+            session.complain(&error);
         }
         Ok(self.showcase.follow(&self.runs[self.selected]) | changed)
     }
