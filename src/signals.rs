@@ -100,6 +100,8 @@ fn request_stop(number: i32) {
 
 fn end(number: i32) {
     shutdown::clean_up(Cause::Signal(name(number)));
+    // This wipes the progress line, and keeps it from being drawn again.
+    crate::console::hold();
     // Dying of the signal tells a shell to leave its loop too.
     let _ = signal_hook::low_level::emulate_default_handler(number);
     signal_hook::low_level::exit(128 + number);
