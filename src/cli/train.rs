@@ -155,7 +155,7 @@ pub(super) fn see_through(job: &Job) -> Result<String> {
             console::note(&one_line(&watched.progress_line()));
         }
     };
-    let (mut watched, shown) = (watched?, job.folder.shown());
+    let mut watched = watched?;
     watched.poll();
     let remark = watched.remark().filter(|_| state == State::Finished);
     let figures =
@@ -169,6 +169,6 @@ pub(super) fn see_through(job: &Job) -> Result<String> {
             let how = if saved { "with a checkpoint" } else { "before its first checkpoint" };
             Ok(format!("{figures}\nStopped {how}. To go on: gridlab train {} --resume", job.folder.quoted()))
         }
-        _ => bail!("{shown} failed"),
+        _ => bail!("{} failed", job.folder.shown()),
     }
 }
