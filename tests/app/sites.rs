@@ -1,6 +1,6 @@
 //! What differs from one Slurm site to another, with stand-ins for the programs that one node cannot show.
 
-use std::process::Output;
+use std::process::{Command, Output};
 
 use crate::support::{Daemon, Scratch, wait_until};
 
@@ -29,9 +29,14 @@ fn with_stand_ins(scontrol: &str) -> Scratch {
     scratch
 }
 
+fn on_path(scratch: &Scratch, line: &str) -> Command {
+    let mut command = scratch.command(line);
+    command.env("PATH", format!("{}:{}", scratch.path("bin").display(), std::env::var("PATH").unwrap()));
+    command
+}
+
 fn at_site(scratch: &Scratch, line: &str) -> Output {
-    let path = format!("{}:{}", scratch.path("bin").display(), std::env::var("PATH").unwrap());
-    scratch.command(line).env("PATH", path).output().unwrap()
+    on_path(scratch, line).output().unwrap()
 }
 
 #[test]
@@ -62,6 +67,19 @@ fn a_task_does_not_make_its_removed_folder_again() {
         said.ends_with("seed=0 was removed or renamed") && !scratch.path("runs/rates").exists(),
         "{said}"
     );
+}
+
+#[test]
+fn nothing_is_submitted_before_its_sentence_encoder_is_here() {
+    let scratch = with_stand_ins("");
+    scratch.write("words.toml", "config = 'fdt'\n[set]\ntext.encoder = 'maker/model'");
+    let mut sweep = on_path(&scratch, "sweep words.toml --slurm");
+    let output = sweep.env("HF_HUB_OFFLINE", "1").env("HF_HOME", scratch.path("hf")).output().unwrap();
+    assert!(
+        !output.status.success() && String::from_utf8_lossy(&output.stderr).contains("maker/model"),
+        "{output:?}"
+    );
+    assert!(!scratch.read("calls").contains("sbatch"));
 }
 
 #[test]
