@@ -59,7 +59,7 @@ pub(crate) fn is_available(what: &str, bytes: usize, advice: &str) -> Result<()>
 }
 
 /// What this process's data take now, or 0 where the system does not tell.
-pub(crate) fn used_bytes() -> u64 {
+fn used_bytes() -> u64 {
     kilobytes_in("/proc/self/status", "RssAnon:").unwrap_or(0) << 10
 }
 

@@ -18,8 +18,6 @@ const MODEL_TIME: Duration = Duration::from_secs(2);
 /// Rarely enough to cost nothing that the clock could tell.
 const STEPS_BETWEEN_REPORTS: usize = 1 << 14;
 const STACK_BYTES: usize = 2 << 20;
-/// Copies that take this much tell what the others will.
-const SAMPLE_BYTES: u64 = 32 << 20;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -73,7 +71,7 @@ fn time_environment(args: &Args) -> Result<(serde_json::Value, String)> {
     if args.threads > args.envs {
         console::warn(format!("{copies} copies keep only {threads} of the {} threads busy", args.threads));
     }
-    let bytes = copies * bytes_per_copy(setup.env.as_ref(), copies) + threads * STACK_BYTES;
+    let bytes = copies * Batch::bytes_per_copy(setup.env.as_ref()) + threads * STACK_BYTES;
     let what = format!("{copies} copies of {} on {threads} thread(s)", setup.entry.id());
     memory::is_available(&what, bytes, "lower --envs or --threads")?;
     let rounds = args.steps.div_ceil(args.envs);
@@ -102,21 +100,6 @@ fn time_environment(args: &Args) -> Result<(serde_json::Value, String)> {
         "steps_per_second": rate, "checksum": checksum,
     });
     Ok((results, line))
-}
-
-/// An environment does not know its size, so copies are made and measured.
-fn bytes_per_copy(env: &dyn Env, copies: usize) -> usize {
-    let spec = env.spec();
-    let observation = (spec.observations.byte_len() + 4 * spec.observations.float_len()) * spec.agents;
-    let before = memory::used_bytes();
-    let grown = || memory::used_bytes().saturating_sub(before);
-    let mut sample = Vec::new();
-    while sample.len() < copies && grown() < SAMPLE_BYTES {
-        let length = (2 * sample.len()).clamp(1, copies);
-        sample.resize_with(length, || env.duplicate());
-    }
-    // A batch has the present and the final observation of each.
-    grown() as usize / black_box(sample).len() + 2 * observation
 }
 
 struct Part {
