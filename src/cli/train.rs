@@ -122,7 +122,11 @@ fn train(args: &Args, config: Config, named_run: Option<Folder>, out: &mut Outpu
                 run.shown()
             ));
         }
-        Training::begin(config, folder)?
+        match Training::begin(config.clone(), folder.clone()) {
+            // Another trainer has made the run in the meantime.
+            Err(_) if args.resume && folder.is_run() => Training::resume(config, folder, ALGORITHMS)?,
+            begun => begun?,
+        }
     };
     let from = if training.step() > 0 { format!(" from step {}", training.step()) } else { String::new() };
     let job = Job::start(training)?;
