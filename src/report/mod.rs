@@ -20,11 +20,12 @@ use self::cautions::{Series, warn_of, warn_of_weak_evidence};
 use self::groups::{full_key, groups, with_dependents};
 pub(crate) use self::heatmaps::Heatmaps;
 use self::points::Top;
-pub(crate) use self::ranking::Best;
 use self::ranking::Ranking;
+pub(crate) use self::ranking::{Best, is_lower_better};
 use self::runs::Run;
 pub(crate) use self::runs::read_runs;
 use self::statistics::Estimate;
+pub(crate) use self::statistics::iqm;
 use crate::console;
 use crate::error::{suggestion, usage};
 use crate::progress::Progress;
@@ -234,7 +235,7 @@ fn estimate_all(all: &[Series<'_>], replicates: usize) -> Result<Vec<Row>> {
                 x: point.x,
                 estimate: Estimate::of(&point.scores(), replicates, &progress)?,
                 runs: point.runs(),
-                random: point.random_scores(metric).map(|strata| statistics::iqm(&strata)),
+                random: point.random_scores(metric).map(|strata| statistics::stratified_iqm(&strata)),
             });
         }
     }

@@ -6,7 +6,34 @@ use super::runs::{Run, Sample};
 use crate::console;
 
 /// A metric with one of these words in its name is better when it is lower.
-const COSTS: [&str; 9] = ["loss", "length", "kl", "error", "regret", "cost", "mse", "nll", "perplexity"];
+const COSTS: [&str; 13] =
+    ["loss", "kl", "error", "err", "regret", "cost", "mse", "rmse", "mae", "nll", "perplexity", "ppl", "wer"];
+/// Other programs name an episode's length with one of these. In their tasks a long episode is often a good one.
+const EPISODE: [&str; 3] = ["ep", "episode", "episodic"];
+
+/// Whether a metric's name says that it is a cost, such as `train/value_loss` or `valLoss`.
+pub(crate) fn is_lower_better(metric: &str) -> bool {
+    // A split may have any name.
+    let name =
+        if metric.starts_with("splits/") { metric.rsplit('/').next().unwrap_or(metric) } else { metric };
+    let words = words(name);
+    let has_any = |wanted: &[&str]| words.iter().any(|word| wanted.contains(&word.as_str()));
+    has_any(&COSTS) || (has_any(&["length"]) && !has_any(&EPISODE))
+}
+
+/// The runs of letters in a name, in lower case. A capital after a small letter starts another.
+fn words(name: &str) -> Vec<String> {
+    let mut spaced = String::new();
+    let mut previous = ' ';
+    for letter in name.chars() {
+        if previous.is_lowercase() && letter.is_uppercase() {
+            spaced.push(' ');
+        }
+        spaced.push(if letter.is_alphabetic() { letter } else { ' ' });
+        previous = letter;
+    }
+    spaced.split_whitespace().map(str::to_lowercase).collect()
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Best {
@@ -24,9 +51,7 @@ pub(super) struct Ranking {
 impl Ranking {
     /// Without `best`, the metric's name decides.
     pub fn new(metric: &str, best: Option<Best>) -> Self {
-        let name =
-            if metric.starts_with("splits/") { metric.rsplit('/').next().unwrap_or(metric) } else { metric };
-        let is_cost = name.split(['/', '_']).any(|word| COSTS.contains(&word));
+        let is_cost = is_lower_better(metric);
         if is_cost && best.is_none() {
             console::warn(format!("the lowest {metric} is taken to be the best; --best says otherwise"));
         }
@@ -51,6 +76,28 @@ impl Ranking {
         match self.best {
             Best::Highest => other.total_cmp(&one),
             Best::Lowest => one.total_cmp(&other),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn costs_are_known_by_their_names() {
+        for name in ["loss", "train/value_loss", "val_loss", "Loss/train", "valLoss", "eval/mean_length"] {
+            assert!(is_lower_better(name), "{name}");
+        }
+        for name in [
+            "eval/success",
+            "rollout/ep_len_mean",
+            "charts/episodic_length",
+            "eval/mean_ep_length",
+            "losses/explained_variance",
+            "splits/length/success",
+        ] {
+            assert!(!is_lower_better(name), "{name}");
         }
     }
 }

@@ -49,11 +49,19 @@ fn interquartile_mean(scores: &[Score], draws: &[u32]) -> f64 {
         sum += score.value * (passed.min(to) - start.max(from)).max(0.0);
     }
     // Rounding must not move the mean of equal scores.
-    (sum / (to - from)).clamp(scores[0].value, scores[scores.len() - 1].value)
+    (sum / (to - from)).max(scores[0].value).min(scores[scores.len() - 1].value)
 }
 
-pub(super) fn iqm(strata: &[Stratum]) -> f64 {
+pub(super) fn stratified_iqm(strata: &[Stratum]) -> f64 {
     interquartile_mean(&sorted_scores(strata), &vec![1; strata.iter().map(Vec::len).sum()])
+}
+
+/// The interquartile mean of one score for each run. It is NaN if there are none.
+pub(crate) fn iqm(values: &[f64]) -> f64 {
+    if values.is_empty() {
+        return f64::NAN;
+    }
+    stratified_iqm(&[values.iter().map(|value| vec![*value]).collect()])
 }
 
 impl Estimate {
@@ -61,7 +69,7 @@ impl Estimate {
     pub(super) fn of(strata: &[Stratum], replicates: usize, progress: &Progress) -> Result<Self> {
         let scores = sorted_scores(strata);
         let mut draws = vec![0; strata.iter().map(Vec::len).sum()];
-        let iqm = iqm(strata);
+        let iqm = stratified_iqm(strata);
         if strata.iter().any(|stratum| stratum.len() == 1) {
             progress.advance(replicates as u64)?;
             return Ok(Self { iqm, low: None, high: None });
@@ -113,6 +121,8 @@ mod tests {
     fn the_outer_quarters_are_left_out() {
         assert_eq!(estimate(&[runs(&[9.0, 1.0, 2.0])]).iqm, 4.0);
         assert_eq!(estimate(&[runs(&[100.0, 1.0, 2.0, 4.0, 6.0, 8.0, -50.0])]).iqm, 4.2);
+        assert_eq!(iqm(&[100.0, 1.0, 3.0, -50.0]), 2.0);
+        assert!(iqm(&[]).is_nan());
     }
 
     #[test]
