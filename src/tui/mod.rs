@@ -14,6 +14,7 @@ pub(crate) use app::{Ending, show};
 pub(crate) use screens::{Dashboard, Eval, First, Home, Maps, Play, Replay};
 pub(crate) use terminal::is_available;
 pub(crate) use theme::Theme;
+pub(crate) use widgets::{Chart, Curve, MAX_BRIGHT_CURVES, Spread, XAxis, YAxis, chart_text};
 
 #[cfg(test)]
 mod tests;

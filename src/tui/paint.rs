@@ -7,6 +7,7 @@ use std::fmt::Write;
 
 use ratatui::buffer::{Buffer, Cell};
 use ratatui::style::{Color, Modifier};
+use unicode_width::UnicodeWidthStr;
 
 use super::theme::{Colors, Theme};
 use crate::text::ascii_look_alike;
@@ -29,6 +30,27 @@ pub(super) fn changes(old: &Buffer, new: &Buffer, theme: Theme) -> String {
         out.extend(shown(cell, theme));
     }
     pen.change_to(Pen::default(), &mut out);
+    out
+}
+
+/// A picture as lines to print, with escape codes only where there is colour.
+pub(super) fn lines(picture: &Buffer, theme: Theme) -> String {
+    let mut out = String::new();
+    for row in picture.content.chunks(usize::from(picture.area.width.max(1))) {
+        let end = row.iter().rposition(|cell| cell.symbol() != " ").map_or(0, |last| last + 1);
+        let mut pen = Pen::default();
+        let mut column = 0;
+        while let Some(cell) = row[..end].get(column) {
+            if theme.colors != Colors::None {
+                pen.change_to(Pen::of(cell, theme), &mut out);
+            }
+            out.extend(shown(cell, theme));
+            // A wide character covers the next cell.
+            column += if theme.ascii { 1 } else { cell.symbol().width().max(1) };
+        }
+        pen.change_to(Pen::default(), &mut out);
+        out.push('\n');
+    }
     out
 }
 

@@ -3,6 +3,7 @@
 mod arena;
 mod chart;
 mod list;
+mod old_chart;
 mod space;
 mod stage;
 mod trials;
@@ -11,11 +12,12 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
-use ratatui::widgets::{Block, BorderType, Widget};
+use ratatui::widgets::{Block, BorderType, Clear, Widget};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-pub(super) use chart::{Curve, Plot};
+pub(crate) use chart::{Chart, Cursor, Curve, MAX_BRIGHT_CURVES, Spread, XAxis, YAxis, chart_text};
 pub(super) use list::draw_list;
+pub(super) use old_chart::{Curve as OldCurve, Plot};
 pub(super) use space::Space;
 pub(super) use stage::{Stage, draw_thumbnail};
 pub(super) use trials::draw_trials;
@@ -35,6 +37,22 @@ pub(super) fn boxed(title: &str, style: Style, area: Rect, buffer: &mut Buffer) 
     let inside = block.inner(area);
     block.render(area, buffer);
     Space(inside)
+}
+
+/// Writes on the lower edge of a box, at its left and its right. The left words come first where room is short.
+pub(super) fn footnote(left: Line<'_>, right: Line<'_>, area: Rect, buffer: &mut Buffer) {
+    let mut edge = Space(Space(area).bottom(1)).inset(1);
+    if left.width() > 0 {
+        on_edge(left.clone(), edge.left(left.width() + 2), buffer);
+    }
+    if (1..=edge.width().saturating_sub(2)).contains(&right.width()) {
+        on_edge(right.clone(), edge.right(right.width() + 2), buffer);
+    }
+}
+
+fn on_edge(words: Line<'_>, place: Rect, buffer: &mut Buffer) {
+    Clear.render(place, buffer);
+    words.render(Space(place).inset(1).0, buffer);
 }
 
 /// Any text as one safe line of at most `width` columns.

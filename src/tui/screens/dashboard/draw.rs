@@ -19,7 +19,8 @@ use crate::text::{compact, duration};
 use crate::tui::Theme;
 use crate::tui::theme::{self, ACCENT, BAD, QUIET, STRONG, WARNING};
 use crate::tui::widgets::{
-    Curve, Plot, Space, bar, boxed, draw_list, draw_thumbnail, draw_trials, pad, table_lines, wrap,
+    OldCurve as Curve, Plot, Space, bar, boxed, draw_list, draw_thumbnail, draw_trials, pad, table_lines,
+    wrap,
 };
 
 const RUN_COLORS: [Color; 8] = [
