@@ -27,6 +27,7 @@ mod console;
 mod dataset;
 mod error;
 mod files;
+mod logs;
 mod memory;
 mod nn;
 mod paths;

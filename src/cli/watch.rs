@@ -33,7 +33,11 @@ pub(super) fn status_line(mut run: Watched) -> String {
     let _progress = Progress::waiting("Reading the metrics");
     run.poll();
     let remark = run.remark().map(|remark| format!("  ({remark})")).unwrap_or_default();
-    let line =
-        format!("{}  {}  {}{remark}", run.folder.shown(), run.health.name(), run.progress_line().trim());
+    let line = format!(
+        "{}  {}  {}{remark}",
+        run.source.path().display(),
+        run.health.name(),
+        run.progress_line().trim()
+    );
     one_line(&line).into()
 }

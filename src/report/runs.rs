@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::cautions::warn_of;
 use crate::env::Param;
 use crate::progress::Progress;
-use crate::run::{self, Axis, FREE_KEYS, Folder, Health, Line, Watched};
+use crate::run::{self, Axis, FREE_KEYS, Folder, Health, Line, Watched, one_spelling};
 use crate::{console, paths, sources, text, worlds};
 
 /// A run that has logged less than this share of the steps up to `--cut` is unfinished.
@@ -255,23 +255,6 @@ impl Run {
 
     pub(super) fn setting(&self, key: Option<&String>) -> &str {
         key.and_then(|key| self.settings.get(key)).map_or("", String::as_str)
-    }
-}
-
-/// The same text for `8`, `8.0` and `"8"`, or for `0.001` and `"1e-3"`.
-fn one_spelling(value: &toml::Value) -> String {
-    if let Some(items) = value.as_array() {
-        return format!("[{}]", items.iter().map(one_spelling).collect::<Vec<_>>().join(", "));
-    }
-    let written = run::as_text(value);
-    if let Some(number) = text::whole_number::<i128>(&written) {
-        number.to_string()
-    } else if let Some(number) = text::real_number(&written) {
-        number.to_string()
-    } else if let Ok(truth) = written.to_lowercase().parse::<bool>() {
-        truth.to_string()
-    } else {
-        written
     }
 }
 

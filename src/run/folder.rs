@@ -1,6 +1,5 @@
-//! Finding and making run folders, and where things are in one.
+//! Making run folders, and where things are in one.
 
-use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -10,37 +9,28 @@ use super::origin::Origin;
 use super::status::Status;
 use super::{Config, State, Task, Which};
 use crate::claim::Claim;
-use crate::error::nearest;
 use crate::files::{self, Existing};
-use crate::{console, text};
+use crate::text;
 
 /// Where runs go unless the user says otherwise.
 pub(crate) const RUNS: &str = "runs";
 
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Folder(PathBuf);
+/// Its path, and the name that it has among the runs with which it was found.
+#[derive(Clone, Debug)]
+pub(crate) struct Folder(PathBuf, pub(super) Option<String>);
+
+impl PartialEq for Folder {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
 
 impl Folder {
     /// Where it keeps copies of its environment's files.
     pub(super) const INPUTS: &str = "inputs";
 
     pub fn at(path: impl Into<PathBuf>) -> Self {
-        Self(path.into())
-    }
-
-    /// The run at a path, or of that name in `runs/`.
-    pub fn find(path: &Path) -> Result<Self> {
-        if let Some(folder) =
-            [Self::at(path), Self::at(Path::new(RUNS).join(path))].into_iter().find(Self::is_run)
-        {
-            return Ok(folder);
-        }
-        let known = Self::all_in(Path::new(RUNS));
-        let names: Vec<String> = known.iter().map(Self::name).collect();
-        let cause = if path.is_dir() { "it has no config.toml" } else { "there is no such folder" };
-        let advice = nearest(&Self::at(path).name(), names.iter().map(String::as_str))
-            .map_or(String::new(), |name| format!("; did you mean {RUNS}/{name}?"));
-        bail!("{} is not a run: {cause}{advice}", path.display())
+        Self(path.into(), None)
     }
 
     /// The run whose `config.toml` a path is, if it is one's.
@@ -48,19 +38,6 @@ impl Folder {
         let parent = path.parent()?;
         let folder = Self::at(if parent.as_os_str().is_empty() { Path::new(".") } else { parent });
         (path.file_name()? == "config.toml" && folder.is_run() && folder.origin().exists()).then_some(folder)
-    }
-
-    /// The runs in a folder, the most recently active first.
-    pub fn all_in(parent: &Path) -> Vec<Self> {
-        let entries = std::fs::read_dir(parent).into_iter().flatten().flatten();
-        let mut runs: Vec<Self> = entries.map(|entry| Self(entry.path())).filter(Self::is_run).collect();
-        runs.sort_by_cached_key(|run| {
-            (
-                std::cmp::Reverse(run.status().metadata().and_then(|metadata| metadata.modified()).ok()),
-                run.0.clone(),
-            )
-        });
-        runs
     }
 
     /// The first of `runs/NAME`, `runs/NAME-2` and so on that is free.
@@ -83,7 +60,7 @@ impl Folder {
     }
 
     fn numbered(name: &str, number: usize) -> Self {
-        Self(Path::new(RUNS).join(if number == 1 { name.into() } else { format!("{name}-{number}") }))
+        Self::at(Path::new(RUNS).join(if number == 1 { name.into() } else { format!("{name}-{number}") }))
     }
 
     /// Becomes the folder's only writer, and makes it if need be.
@@ -142,22 +119,6 @@ impl Folder {
         // This comes last, because it is what makes the folder a run.
         claim.write_whole(&self.config(), |out| Ok(out.write_all(text.as_bytes())?))?;
         Ok(origin)
-    }
-
-    /// The runs that paths name, each being a run or a folder of them. Each comes once, however it is named.
-    pub fn gather(paths: &[PathBuf]) -> Result<Vec<Self>> {
-        let mut folders = Vec::new();
-        for path in paths {
-            let places = [path.clone(), Path::new(RUNS).join(path)];
-            let parent = places.iter().find(|place| place.is_dir()).filter(|place| !Self::at(place).is_run());
-            let mut within = parent.map_or_else(Vec::new, |parent| Self::all_in(parent));
-            within.sort_by(|one, other| one.0.cmp(&other.0));
-            folders.extend(if within.is_empty() { vec![Self::find(path)?] } else { within });
-        }
-        let mut seen = HashSet::new();
-        folders.retain(|folder| seen.insert(folder.0.canonicalize().unwrap_or_else(|_| folder.0.clone())));
-        paths.iter().for_each(|parent| warn_of_left_out(parent, &seen));
-        Ok(folders)
     }
 
     pub fn path(&self) -> &Path {
@@ -268,31 +229,5 @@ impl Folder {
 
     pub fn checkpoint(&self, which: Which) -> PathBuf {
         self.checkpoints().join(format!("{}.safetensors", which.name()))
-    }
-}
-
-/// Names the folders within a folder of runs that look as if they should count, and do not.
-fn warn_of_left_out(parent: &Path, gathered: &HashSet<PathBuf>) {
-    let holds_missed = |folder: &Path| {
-        Folder::all_in(folder)
-            .iter()
-            .any(|run| run.0.canonicalize().is_ok_and(|path| !gathered.contains(&path)))
-    };
-    if Folder::at(parent).is_run() {
-        if holds_missed(parent) {
-            console::warn(format!(
-                "{0} is a run itself, so the runs within it are left out; name them too",
-                parent.display()
-            ));
-        }
-        return;
-    }
-    let entries = std::fs::read_dir(parent).into_iter().flatten().flatten();
-    for folder in entries.map(|entry| Folder(entry.path())).filter(|folder| !folder.is_run()) {
-        if folder.metrics().exists() || folder.checkpoints().exists() {
-            console::warn(format!("{} is left out: it has no config.toml", folder.shown()));
-        } else if holds_missed(&folder.0) {
-            console::warn(format!("the runs in {} are left out; name that folder too", folder.shown()));
-        }
     }
 }

@@ -24,6 +24,10 @@ pub(crate) enum Health {
     Failed,
     /// Its Slurm task left the queue without starting.
     Cancelled,
+    /// Another program's log that has not grown lately.
+    Idle,
+    /// Its config is bad, or nothing of its log can be read.
+    Unreadable,
 }
 
 impl Health {
@@ -37,6 +41,8 @@ impl Health {
             Self::Finished => "finished",
             Self::Failed => "failed",
             Self::Cancelled => "cancelled",
+            Self::Idle => "idle",
+            Self::Unreadable => "unreadable",
         }
     }
 
@@ -45,6 +51,7 @@ impl Health {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Diagnosis {
     pub health: Health,
     /// What explains the health, where the status does not.
@@ -56,16 +63,17 @@ pub(super) struct Diagnosis {
 }
 
 impl Diagnosis {
-    fn plain(health: Health) -> Self {
+    pub fn plain(health: Health) -> Self {
         Self { health, remark: None, is_doubtful: false, is_in_queue: false }
     }
 
-    fn explained(health: Health, remark: String) -> Self {
+    pub fn explained(health: Health, remark: String) -> Self {
         Self { remark: Some(remark), ..Self::plain(health) }
     }
 }
 
 /// What a viewer has seen of a run over time, by its own clock.
+#[derive(Clone)]
 pub(super) struct Monitor {
     heartbeat: f64,
     /// When the heartbeat last changed, or else when watching began.
@@ -98,9 +106,6 @@ impl Monitor {
     }
 
     pub fn diagnose(&self, folder: &Folder, status: &Status, may_ask_slurm: bool) -> Diagnosis {
-        if !folder.is_run() {
-            return Diagnosis::explained(Health::Stale, "its folder has been removed or renamed".into());
-        }
         let own = self.of_trainer(folder, status);
         if own.health.is_live() || own.health == Health::Finished {
             return own;

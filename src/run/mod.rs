@@ -4,8 +4,8 @@ mod algorithm;
 mod bundled;
 mod checkpoint;
 mod config;
-mod digest;
 mod evaluate;
+mod finder;
 mod folder;
 mod follower;
 mod health;
@@ -21,7 +21,7 @@ mod prune;
 mod queue;
 mod reopen;
 mod saved;
-mod series;
+mod source;
 mod splits;
 mod status;
 mod stopwatch;
@@ -34,18 +34,18 @@ pub(crate) use algorithm::{Algorithm, Keys, Part, PathKey, Phase, Stage, Trainer
 pub(crate) use bundled::BUNDLED;
 pub(crate) use checkpoint::{Checkpoint, Which};
 pub(crate) use config::{
-    Config, FREE_KEYS, Setting, as_text, leaves, located, parse_table, read_text, same_key, same_value,
-    with_seed,
+    Config, FREE_KEYS, Setting, as_text, leaves, located, one_spelling, parse_table, read_text, same_key,
+    same_value, with_seed,
 };
 pub(crate) use evaluate::{
     Played, Summary, WAVE, assess_only, evaluate, observing_play, play_to_the_end, seeds,
 };
+pub(crate) use finder::Finder;
 pub(crate) use folder::{Folder, RUNS};
 pub(crate) use follower::follow;
 pub(crate) use health::Health;
 pub(crate) use insight::{Example, Insight, Views};
 pub(crate) use job::Job;
-pub(crate) use metrics::{Line, read_lines};
 pub(crate) use node::{cores, launched_ranks};
 pub(crate) use origin::inputs_digest;
 pub(crate) use peers::Peers;
@@ -56,13 +56,15 @@ pub(crate) use prune::prune;
 pub(crate) use queue::{Task, ask, slurm_command, tasks_in_queue};
 pub(crate) use reopen::check_reusable;
 pub(crate) use saved::SavedRun;
-pub(crate) use series::{Axis, Series};
+pub(crate) use source::Source;
 pub(crate) use splits::{Split, SplitResult};
 pub(crate) use status::State;
 pub(crate) use stopwatch::Stopwatch;
 pub(crate) use training::{FIRST_VALIDATION_SEED, Training};
 pub(crate) use trials::{ByTrial, Forgetful, task_splits};
 pub(crate) use watch::Watched;
+
+pub(crate) use crate::logs::{Axis, Line, Series, read_lines};
 
 #[cfg(test)]
 mod tests;

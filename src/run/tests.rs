@@ -244,7 +244,7 @@ fn a_long_log_keeps_every_value_and_its_spikes() {
     watched.poll();
     let points = watched.series["loss"].points();
     assert_eq!((watched.step, watched.seconds, watched.last("a:b")), (300_000, 300_000.5, Some(1.0)));
-    assert_eq!(points.iter().filter(|point| point.low == -90.0).count(), 2);
+    assert_eq!(points.iter().filter(|point| point.low() == -90.0).count(), 2);
     assert!(
         (1000..=2048).contains(&points.len()) && points.is_sorted_by_key(|point| point.on(Axis::Updates))
     );

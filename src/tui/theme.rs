@@ -84,11 +84,11 @@ impl Theme {
 
 pub(super) fn health(health: Health) -> Span<'static> {
     let style = match health {
-        Health::Queued => QUIET,
+        Health::Queued | Health::Idle => QUIET,
         Health::Running => ACCENT,
         Health::Finished => GOOD,
         Health::Paused | Health::Stopped | Health::Cancelled => WARNING,
-        Health::Stale | Health::Failed => BAD,
+        Health::Stale | Health::Failed | Health::Unreadable => BAD,
     };
     Span::styled(health.name(), style)
 }

@@ -144,9 +144,9 @@ fn a_sweep_finds_files_beside_it_and_tells_of_twins() {
     assert_eq!(scratch.ok("watch own").matches("finished").count(), 2);
 
     scratch.shell("rm runs/own/same*/config.toml");
-    assert!(scratch.warnings("watch runs/own").contains("is left out: it has no config.toml"));
+    assert!(scratch.warnings("report runs/own").contains("config.toml"));
     scratch.ok(&format!("train quickstart {BRIEF} --out runs/own"));
-    assert!(scratch.warnings("report runs/own").contains("the runs within it are left out"));
+    assert_eq!(scratch.ok("watch runs/own").matches("finished").count(), 2);
 }
 
 #[test]

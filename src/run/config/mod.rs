@@ -242,6 +242,23 @@ pub(crate) fn parse_table(name: &str, text: &str) -> Result<Table> {
     Ok(table)
 }
 
+/// The same text for `8`, `8.0` and `"8"`, or for `0.001` and `"1e-3"`.
+pub(crate) fn one_spelling(value: &Value) -> String {
+    if let Some(items) = value.as_array() {
+        return format!("[{}]", items.iter().map(one_spelling).collect::<Vec<_>>().join(", "));
+    }
+    let written = as_text(value);
+    if let Some(number) = text::whole_number::<i128>(&written) {
+        number.to_string()
+    } else if let Some(number) = text::real_number(&written) {
+        number.to_string()
+    } else if let Ok(truth) = written.to_lowercase().parse::<bool>() {
+        truth.to_string()
+    } else {
+        written
+    }
+}
+
 fn typed<T: DeserializeOwned>(value: Value) -> Result<T> {
     serde_path_to_error::deserialize(value)
         .map_err(|error| usage!("`{}`: {}", error.path(), error.inner().message()))

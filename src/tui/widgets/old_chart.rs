@@ -44,7 +44,7 @@ impl Plot<'_> {
         }
         let rate_bounds = [0.0, 1.0].into_iter().filter(|_| self.is_rate);
         let values =
-            points().flat_map(|point| [point.low, point.high]).chain(self.baseline).chain(rate_bounds);
+            points().flat_map(|point| [point.low(), point.high()]).chain(self.baseline).chain(rate_bounds);
         let (low, high) = values.fold((f64::MAX, f64::MIN), |(low, high), y| (low.min(y), high.max(y)));
         let (low, high) = if low < high { (low, high) } else { (low - 0.5, high + 0.5) };
 
@@ -93,13 +93,13 @@ impl Plot<'_> {
                 .series
                 .points()
                 .iter()
-                .flat_map(|point| [point.low, point.high].map(|y| (point.on(self.axis), y)));
+                .flat_map(|point| [point.low(), point.high()].map(|y| (point.on(self.axis), y)));
             context.draw(&canvas::Points { coords: &extremes.collect::<Vec<_>>(), color: Color::DarkGray });
             context.layer();
         }
         for Curve { series, color } in &self.curves {
             let line = self.smoothed(series);
-            context.draw(&canvas::Points { coords: &line[..1], color: *color });
+            context.draw(&canvas::Points { coords: &line[..line.len().min(1)], color: *color });
             for pair in line.windows(2) {
                 context.draw(&canvas::Line::new(pair[0].0, pair[0].1, pair[1].0, pair[1].1, *color));
             }
@@ -112,11 +112,11 @@ impl Plot<'_> {
         let radius = (points.len() as f64 * self.smoothing / 2.0) as usize;
         let mut sums = vec![0.0];
         for point in points {
-            sums.push(sums[sums.len() - 1] + point.mean);
+            sums.push(sums[sums.len() - 1] + point.mean());
         }
         let (low, high) = points
             .iter()
-            .fold((f64::MAX, f64::MIN), |(low, high), point| (low.min(point.low), high.max(point.high)));
+            .fold((f64::MAX, f64::MIN), |(low, high), point| (low.min(point.low()), high.max(point.high())));
         let mean_around = |index: usize| {
             let (first, end) = (index.saturating_sub(radius), points.len().min(index + radius + 1));
             // Rounding must not push a value off the canvas.

@@ -84,7 +84,7 @@ fn run_row(dashboard: &Dashboard, index: usize, width: usize) -> Line<'static> {
     let widest = dashboard.runs.iter().map(|run| run.folder.name().chars().count()).max().unwrap_or(0);
     let name = format!("━ {}  ", pad(&run.folder.name(), widest.min(width.saturating_sub(50).max(12))));
     let value = |metric: &str| run.last(metric).map_or("-".into(), compact);
-    let gap = " ".repeat(Health::Cancelled.name().len() - run.health.name().len());
+    let gap = " ".repeat(Health::Cancelled.name().len().saturating_sub(run.health.name().len()));
     let rest = format!(
         "{gap}{:3.0}%  success {:6} return {}",
         (100.0 * run.progress()).floor(),

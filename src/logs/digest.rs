@@ -1,0 +1,177 @@
+//! Following `metrics.jsonl` as thinned curves. A long stretch is read on several cores.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader};
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::growing::{GrowingFile, Stretch};
+use super::{Curves, Line, MAX_METRICS, Place, Series, read_lines};
+use crate::threads::joined;
+
+const MIN_PIECE_BYTES: u64 = 4 << 20;
+/// A login node is shared.
+const MAX_THREADS: usize = 8;
+
+/// Where the last line stands, as far as the lines so far tell.
+#[derive(Clone, Copy, Default)]
+struct Position {
+    update: f64,
+    env_steps: Option<f64>,
+    seconds: f64,
+}
+
+impl Position {
+    pub fn place(self) -> Place {
+        Place { update: self.update, env_steps: self.env_steps.unwrap_or(self.update), seconds: self.seconds }
+    }
+}
+
+struct Digest {
+    pub series: Vec<(String, Series)>,
+    pub position: Position,
+    pub damaged_lines: u64,
+    /// The length of its whole lines.
+    pub bytes: u64,
+    max_points: usize,
+}
+
+impl Digest {
+    /// The pieces of a range, in order. `position` is that of the line before it.
+    pub fn read(
+        file: &File,
+        bytes: Range<u64>,
+        position: Position,
+        max_points: usize,
+        cores: fn() -> usize,
+    ) -> io::Result<Vec<Self>> {
+        let length = bytes.end - bytes.start;
+        let pieces = if length < 2 * MIN_PIECE_BYTES {
+            1
+        } else {
+            (length / MIN_PIECE_BYTES).min(cores().min(MAX_THREADS) as u64)
+        };
+        let mut bounds = vec![bytes.start];
+        for guess in (1..pieces).map(|piece| bytes.start + length / pieces * piece) {
+            let rest = Stretch::new(file, guess..bytes.end);
+            bounds.push(guess + BufReader::new(rest).skip_until(b'\n')? as u64);
+        }
+        bounds.push(bytes.end);
+        let read = |piece: &[u64]| {
+            let mut digest = Self { series: Vec::new(), position, damaged_lines: 0, bytes: 0, max_points };
+            digest.bytes = read_lines(Stretch::new(file, piece[0]..piece[1]), |line| {
+                match line {
+                    Some(line) => digest.add(&line),
+                    None => digest.damaged_lines += 1,
+                }
+                true
+            })?;
+            Ok(digest)
+        };
+        std::thread::scope(|scope| {
+            let later =
+                Vec::from_iter(bounds.windows(2).skip(1).map(|piece| scope.spawn(move || read(piece))));
+            std::iter::once(read(&bounds)).chain(later.into_iter().map(joined)).collect()
+        })
+    }
+
+    fn add(&mut self, line: &Line<'_>) {
+        self.position = Position {
+            update: line.get("step").unwrap_or_default(),
+            env_steps: line.get("env_steps").or(self.position.env_steps),
+            seconds: line.get("time").unwrap_or(self.position.seconds),
+        };
+        let place = self.position.place();
+        let mut next = 0;
+        for (name, value) in line.scalars() {
+            // Names nearly always come in the order of the line before.
+            let is_at = |index: &usize| self.series[*index].0 == name;
+            let index = (next..self.series.len()).chain(0..next).find(is_at).unwrap_or(self.series.len());
+            if index == MAX_METRICS {
+                continue;
+            }
+            if index == self.series.len() {
+                self.series.push((name.into(), Series::new(self.max_points)));
+            }
+            self.series[index].1.push(place, value);
+            next = index + 1;
+        }
+    }
+}
+
+/// Follows the `metrics.jsonl` of one of gridlab's runs.
+#[derive(Clone)]
+pub(crate) struct OwnFollower {
+    file: GrowingFile,
+    position: Position,
+    pub damaged_lines: u64,
+    max_points: usize,
+    cores: fn() -> usize,
+}
+
+impl OwnFollower {
+    /// `cores` is asked only when there is much to read.
+    pub fn new(path: PathBuf, max_points: usize, cores: fn() -> usize) -> Self {
+        Self {
+            file: GrowingFile::new(path),
+            position: Position::default(),
+            damaged_lines: 0,
+            max_points,
+            cores,
+        }
+    }
+
+    /// Where the last line stands.
+    pub fn place(&self) -> Place {
+        self.position.place()
+    }
+
+    /// Whether the file ends within a line.
+    pub fn is_torn(&self) -> bool {
+        self.file.has_rest()
+    }
+
+    /// Takes in what has been written since the last time, and says whether the curves have changed.
+    pub fn poll(&mut self, curves: &mut Curves) -> io::Result<bool> {
+        let opened = match self.file.open_if_changed() {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
+            opened => opened?,
+        };
+        let Some(opened) = opened else { return Ok(false) };
+        if opened.is_rewritten {
+            self.forget(curves);
+        }
+        let bytes = self.file.offset()..opened.length();
+        let mut taken = 0;
+        for digest in Digest::read(&opened.file, bytes, self.position, self.max_points, self.cores)? {
+            if digest.bytes > 0 {
+                taken += digest.bytes;
+                self.take_in(digest, curves);
+            }
+        }
+        self.file.advance(&opened, taken);
+        Ok(taken > 0 || opened.is_rewritten)
+    }
+
+    fn take_in(&mut self, digest: Digest, curves: &mut Curves) {
+        self.damaged_lines += digest.damaged_lines;
+        self.position = digest.position;
+        for (name, mut later) in digest.series {
+            if let Some(earlier) = curves.get_mut(&name) {
+                Arc::make_mut(earlier).append(&later);
+            } else if curves.len() < MAX_METRICS {
+                later.shrink();
+                curves.insert(name, Arc::new(later));
+            }
+        }
+    }
+
+    /// Makes the next poll read the file from its start.
+    pub fn forget(&mut self, curves: &mut Curves) {
+        self.file.rewind();
+        self.position = Position::default();
+        self.damaged_lines = 0;
+        curves.clear();
+    }
+}

@@ -1,0 +1,234 @@
+//! Searching folders for runs and logs, again and again.
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::ffi::OsString;
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use super::source::{is_own, no_such_run};
+use super::{Folder, RUNS, Source};
+use crate::logs::{Changes, Listing, Log};
+use crate::{console, paths};
+
+/// How far below a path the search goes.
+const MAX_DEPTH: usize = 16;
+/// How many folders one search looks into.
+const MAX_FOLDERS: usize = 200_000;
+/// What a run keeps in these is part of it.
+const PARTS_OF_A_RUN: [&str; 4] = ["checkpoints", "tensorboard", "recordings", Folder::INPUTS];
+/// Installed packages come with sample data.
+const PACKAGE_FOLDERS: [&str; 4] = ["site-packages", "node_modules", "__pycache__", "conda-meta"];
+
+/// A file or folder, however it is reached.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Identity {
+    device: u64,
+    inode: u64,
+}
+
+/// A path that was asked for.
+struct Root {
+    path: PathBuf,
+    /// The log, if the path is a file.
+    file: Option<Log>,
+    /// How the names of its sources begin.
+    prefix: PathBuf,
+    holds_any: bool,
+}
+
+/// What a folder held when it was last listed.
+#[derive(Default)]
+struct Known {
+    changes: Changes,
+    is_undecided: bool,
+    holds_any: bool,
+    folders: Vec<OsString>,
+    links: Vec<OsString>,
+}
+
+pub(crate) struct Finder {
+    roots: Vec<Root>,
+    wants_logs: bool,
+    known: HashMap<PathBuf, Known>,
+    /// The real paths of the sources that have been handed over.
+    handed: HashSet<PathBuf>,
+    names: HashSet<String>,
+}
+
+/// One search.
+struct Walk<'a> {
+    found: &'a mut dyn FnMut(Source),
+    root: usize,
+    /// The folders that it has been through, and whether there is a source in or below each.
+    visited: HashMap<Identity, bool>,
+    /// Links wait, with their depth, so that a run is named by its own folder and not by `latest`.
+    links: VecDeque<(PathBuf, usize)>,
+}
+
+impl Finder {
+    /// Each path is a run, a log, or a folder above some; or else such a name in `runs/`.
+    pub fn new(paths: &[PathBuf]) -> Result<Self> {
+        Self::with(paths, true)
+    }
+
+    pub(super) fn of_own_runs(paths: &[PathBuf]) -> Result<Self> {
+        Self::with(paths, false)
+    }
+
+    fn with(paths: &[PathBuf], wants_logs: bool) -> Result<Self> {
+        let mut roots = paths.iter().map(|path| Root::new(path, wants_logs)).collect::<Result<Vec<_>>>()?;
+        let absolute: Vec<PathBuf> = roots.iter().map(|root| paths::absolute(&root.path)).collect();
+        let holds_all = |folder: &&Path| absolute.iter().all(|path| path.starts_with(folder));
+        let shared = absolute.first().and_then(|first| first.ancestors().find(holds_all));
+        for (root, path) in roots.iter_mut().zip(&absolute) {
+            root.prefix = shared.and_then(|shared| path.strip_prefix(shared).ok()).unwrap_or(path).into();
+        }
+        let mut is_wanted = absolute.iter().map(|path| !is_part_of_a_run_in(path, &absolute));
+        roots.retain(|_| is_wanted.next().unwrap_or(true));
+        Ok(Self { roots, wants_logs, known: HashMap::new(), handed: HashSet::new(), names: HashSet::new() })
+    }
+
+    /// Hands over each source that it has not handed over before. A folder that has not changed costs one `stat`.
+    pub fn scan(&mut self, mut found: impl FnMut(Source)) {
+        let mut walk = Walk { found: &mut found, root: 0, visited: HashMap::new(), links: VecDeque::new() };
+        for root in 0..self.roots.len() {
+            walk.root = root;
+            if let Some(log) = self.roots[root].file.take() {
+                self.hand_over(Source::Log(log), &mut walk);
+                self.roots[root].holds_any = true;
+            }
+            walk.links.push_back((self.roots[root].path.clone(), 0));
+            while let Some((path, depth)) = walk.links.pop_front() {
+                let holds_any = self.visit(&path, depth, &mut walk);
+                self.roots[root].holds_any |= holds_any;
+            }
+        }
+    }
+
+    /// The paths in which no scan has found anything yet.
+    pub fn empty_paths(&self) -> impl Iterator<Item = &Path> {
+        self.roots.iter().filter(|root| !root.holds_any).map(|root| root.path.as_path())
+    }
+
+    /// Says whether there is a source in the folder or below it.
+    fn visit(&mut self, path: &Path, depth: usize, walk: &mut Walk<'_>) -> bool {
+        let Some(metadata) = path.metadata().ok().filter(|metadata| metadata.is_dir()) else { return false };
+        let identity = Identity { device: metadata.dev(), inode: metadata.ino() };
+        if let Some(holds_any) = walk.visited.get(&identity) {
+            return *holds_any;
+        }
+        if depth > MAX_DEPTH || walk.visited.len() >= MAX_FOLDERS {
+            console::warn(format!(
+                "{} is searched only {MAX_DEPTH} folders deep, and in {MAX_FOLDERS} folders; name one nearer to the runs",
+                self.roots[walk.root].path.display()
+            ));
+            return false;
+        }
+        walk.visited.insert(identity, false);
+        let mut known = self.known.remove(path).unwrap_or_default();
+        if known.changes.compare(Some(&metadata)) || known.is_undecided {
+            match Listing::read(path) {
+                Ok(listing) => self.take_in(listing, &mut known, walk),
+                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+                Err(error) => console::warn(format!("cannot look into {}: {error}", path.display())),
+            }
+        }
+        let mut holds_any = known.holds_any;
+        for folder in &known.folders {
+            holds_any |= self.visit(&path.join(folder), depth + 1, walk);
+        }
+        walk.links.extend(known.links.iter().map(|link| (path.join(link), depth + 1)));
+        walk.visited.insert(identity, holds_any);
+        self.known.insert(path.into(), known);
+        holds_any
+    }
+
+    fn take_in(&mut self, mut listing: Listing, known: &mut Known, walk: &mut Walk<'_>) {
+        let mut sources = Vec::new();
+        let mut skipped: &[&str] = &PACKAGE_FOLDERS;
+        known.is_undecided = false;
+        if is_own(&listing) {
+            sources.push(Source::Run(Folder::at(&listing.path)));
+            skipped = &PARTS_OF_A_RUN;
+        } else if self.wants_logs {
+            let found = Log::all_in(&listing);
+            sources.extend(found.logs.into_iter().map(Source::Log));
+            known.is_undecided = found.is_undecided;
+        }
+        known.holds_any = !sources.is_empty();
+        for source in sources {
+            self.hand_over(source, walk);
+        }
+        for names in [&mut listing.folders, &mut listing.links] {
+            names.retain(|name| !skipped.iter().any(|skipped| name == skipped));
+        }
+        known.folders = listing.folders;
+        known.links = listing.links;
+    }
+
+    fn hand_over(&mut self, mut source: Source, walk: &mut Walk<'_>) {
+        let path = source.path();
+        if !self.handed.insert(path.canonicalize().unwrap_or_else(|_| path.into())) {
+            return;
+        }
+        let mut name = self.roots[walk.root].name_of(path);
+        if !self.names.insert(name.clone()) {
+            name = paths::absolute(path).to_string_lossy().into();
+        }
+        match &mut source {
+            Source::Run(folder) => folder.1 = Some(name),
+            Source::Log(log) => log.name = name,
+        }
+        (walk.found)(source);
+    }
+}
+
+impl Root {
+    fn new(asked: &Path, wants_logs: bool) -> Result<Self> {
+        let in_runs = Path::new(RUNS).join(asked);
+        let is_run = |path: &Path| Folder::at(path).was_made_by_gridlab();
+        // A run's name may also be that of a file here, or of a folder that holds none.
+        let is_short_form = !asked.exists() || (is_run(&in_runs) && !holds_a_run(asked));
+        let mut path = if is_short_form { in_runs } else { asked.into() };
+        if !path.exists() {
+            return Err(no_such_run(asked));
+        }
+        let mut file = None;
+        if !path.is_dir() {
+            let folder = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
+            if (path.ends_with("metrics.jsonl") || path.ends_with("config.toml")) && is_run(folder) {
+                path = folder.into();
+            } else if wants_logs {
+                file = Some(Log::of_file(&path)?);
+            } else {
+                return Err(no_such_run(asked));
+            }
+        }
+        Ok(Self { path, file, prefix: PathBuf::new(), holds_any: false })
+    }
+
+    fn name_of(&self, path: &Path) -> String {
+        let below = path.strip_prefix(&self.path).unwrap_or(path);
+        let name: PathBuf = self.prefix.components().chain(below.components()).collect();
+        if name == Path::new("") {
+            Folder::at(paths::absolute(path)).name()
+        } else {
+            name.to_string_lossy().into()
+        }
+    }
+}
+
+/// Whether a folder is a run or has one directly in it.
+fn holds_a_run(path: &Path) -> bool {
+    Folder::at(path).was_made_by_gridlab() || !Folder::all_in(path).is_empty()
+}
+
+/// Whether a path lies in such a folder as a run's `tensorboard/`, while that run is in or below one of `asked`.
+fn is_part_of_a_run_in(path: &Path, asked: &[PathBuf]) -> bool {
+    let parts = path.ancestors().filter(|folder| PARTS_OF_A_RUN.iter().any(|part| folder.ends_with(part)));
+    let mut runs = parts.filter_map(Path::parent);
+    runs.any(|run| asked.iter().any(|above| run.starts_with(above)) && Folder::at(run).was_made_by_gridlab())
+}
