@@ -25,6 +25,8 @@ struct Console {
     /// The newest warning that a screen has not shown yet.
     unseen: Option<String>,
     warned: BTreeSet<String>,
+    /// The warnings that no run's log has taken yet.
+    unlogged: Vec<String>,
 }
 
 static CONSOLE: Mutex<Console> = Mutex::new(Console {
@@ -34,6 +36,7 @@ static CONSOLE: Mutex<Console> = Mutex::new(Console {
     held: None,
     unseen: None,
     warned: BTreeSet::new(),
+    unlogged: Vec::new(),
 });
 static CHANGED: Condvar = Condvar::new();
 
@@ -74,6 +77,7 @@ pub(crate) fn warn(text: impl AsRef<str>) {
     }
     if console.warned.len() < MAX_REMEMBERED {
         console.warned.insert(line.clone());
+        console.unlogged.push(line.clone());
     }
     console.unseen = Some(line.clone());
     drop(console);
@@ -83,6 +87,11 @@ pub(crate) fn warn(text: impl AsRef<str>) {
 /// The newest warning since the last call, for a screen to show.
 pub(crate) fn take_unseen_warning() -> Option<String> {
     console().unseen.take()
+}
+
+/// The warnings since the last call, for a run's log.
+pub(crate) fn take_unlogged_warnings() -> Vec<String> {
+    std::mem::take(&mut console().unlogged)
 }
 
 /// Whether any warning of this process contains the text.

@@ -13,12 +13,14 @@ use super::network::{self, Critic};
 use crate::env::{Bot, Env, Episode};
 use crate::error::usage;
 use crate::nn::cross_entropy;
-use crate::run::{Algorithm, Checkpoint, Config, Keys, Phase, Policy, Stopwatch, Trainer, Update};
+use crate::run::{
+    Algorithm, Checkpoint, Config, Keys, Phase, Policy, Pretrained, Stopwatch, Trainer, Update,
+};
 
 pub(super) const IMITATE: Algorithm = Algorithm {
     name: "imitate",
     is_distributed: false,
-    keys: Keys { defaults_for: network::defaults_for, ..Keys::NONE },
+    keys: Keys { budget: |_| Some("imitate.total_steps"), defaults_for: network::defaults_for, ..Keys::NONE },
     fetch: |_| Ok(()),
     defaults: || Ok([DEFAULTS, network::DEFAULTS].concat().parse()?),
     trainer: |config, env| Ok(Box::new(Imitate::new(config, env)?)),
@@ -133,6 +135,10 @@ impl Trainer for Imitate {
 
     fn save(&self) -> Result<Checkpoint> {
         self.learner.save()
+    }
+
+    fn initialise(&mut self, pretrained: &Pretrained) -> Result<()> {
+        self.learner.model.initialise(pretrained)
     }
 
     /// A bot's plan follows from the states that it was shown, so it is shown them again.

@@ -1,12 +1,13 @@
 //! A network with its variables: building it from a config, saving it, and playing with it.
 
 use anyhow::{Result, ensure};
+use candle_core::{D, Tensor};
 use serde_json::json;
 
 use super::network::{self, Critic, Network};
 use crate::env::{Env, ObsBuffer, ObsField, ObsKind, Spec};
 use crate::nn::Store;
-use crate::run::{Checkpoint, Choice, Config, Player, Policy};
+use crate::run::{Checkpoint, Choice, Config, Player, Policy, Pretrained};
 
 pub(super) struct Model {
     pub store: Store,
@@ -58,6 +59,56 @@ impl Model {
     pub fn load(&self, checkpoint: &Checkpoint) -> Result<()> {
         check_spaces(&self.spaces, checkpoint)?;
         checkpoint.load_into(&[&self.store])
+    }
+
+    /// Takes another run's policy, and its critic if both have the same kind.
+    pub fn initialise(&self, pretrained: &Pretrained) -> Result<()> {
+        let mut pretrained = pretrained.clone();
+        let has_shared_critic = pretrained.setting("ppo.shared_critic") == Some(&true.into());
+        if has_shared_critic != self.network.has_shared_critic() {
+            self.exchange_value_output(&mut pretrained.checkpoint, has_shared_critic)?;
+        }
+        pretrained.load_into(&[&self.store], |name| name.starts_with("critic."))?;
+        warn_of_other_spaces(&self.spaces, &pretrained);
+        Ok(())
+    }
+
+    /// A shared critic is the last output of the policy's last layer. It is dropped from a checkpoint that has it,
+    /// and one that lacks it gets this model's own.
+    fn exchange_value_output(&self, checkpoint: &mut Checkpoint, has_value: bool) -> Result<()> {
+        let outputs = self.network.head.outputs();
+        let layers = self.store.variables().filter(|(name, _)| name.starts_with("policy.layers."));
+        // Its weight is `[inputs, outputs]`, and its bias `[outputs]`.
+        for (name, own) in Vec::from_iter(layers).into_iter().rev().take(2) {
+            let Some(theirs) = checkpoint.tensors.get_mut(name) else { continue };
+            // Any other misfit is reported in the order of the layers.
+            if theirs.dims().split_last().map(|(_, inputs)| inputs) != Some(&own.dims()[..own.rank() - 1]) {
+                continue;
+            }
+            if theirs.dim(D::Minus1)? != outputs + usize::from(has_value) {
+                // The value must not pass for one more action.
+                ensure!(
+                    theirs.dims() != own.dims(),
+                    "`{name}` has shape {:?} both there and here, but for another number of actions",
+                    own.dims()
+                );
+                continue;
+            }
+            let policy = theirs.narrow(D::Minus1, 0, outputs)?.to_device(own.device())?;
+            *theirs = if has_value {
+                policy.contiguous()?
+            } else {
+                Tensor::cat(&[policy, own.detach().narrow(D::Minus1, outputs, 1)?], D::Minus1)?
+                    .contiguous()?
+            };
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn warn_of_other_spaces(spaces: &str, pretrained: &Pretrained) {
+    if let Some(theirs) = pretrained.checkpoint.state["spaces"].as_str() {
+        pretrained.warn_if_other("", theirs, spaces);
     }
 }
 

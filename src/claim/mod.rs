@@ -94,7 +94,7 @@ impl Claim {
     /// Claims a folder that exists. Writers exclude each other if they give the same `name`. `activity` ends the
     /// sentence "it is still…", as "training" does.
     pub fn take(folder: &Path, name: &str, activity: &'static str) -> Result<Self> {
-        let path = folder.join(format!(".{name}{SUFFIX}"));
+        let path = Self::file(folder, name);
         let failed = || format!("cannot write to {}", folder.display());
         let taken = |by: Process| Taken { folder: folder.into(), activity, by };
         loop {
@@ -120,6 +120,11 @@ impl Claim {
                 return Self::keep(held);
             }
         }
+    }
+
+    /// It is there while a writer is at work, and after one has been killed.
+    pub fn file(folder: &Path, name: &str) -> PathBuf {
+        folder.join(format!(".{name}{SUFFIX}"))
     }
 
     fn keep(held: Arc<Held>) -> Result<Self> {

@@ -55,6 +55,12 @@ impl Process {
         }
     }
 
+    /// One that this process has started, and not yet waited for.
+    pub fn of_child(pid: u32) -> Self {
+        let start = Stat::of(&pid.to_string()).map(|stat| stat.start).unwrap_or_default();
+        Self { pid, start, ..Self::this() }
+    }
+
     /// Whether it ran under the kernel that we run under, which then knows of its locks.
     pub fn shares_our_kernel(&self) -> bool {
         !self.boot.is_empty() && self.boot == Self::this().boot

@@ -2,6 +2,7 @@
 
 mod bench;
 mod completions;
+mod control;
 mod dataset;
 mod describe;
 mod eval;
@@ -28,6 +29,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use crate::cluster::Request;
 use crate::error::Usage;
 use crate::text::one_line;
 use crate::tui::{self, Home};
@@ -76,6 +78,12 @@ enum Command {
     Train(train::Args),
     /// Show the dashboard of runs, live or finished
     Watch(watch::Args),
+    /// Stop runs with a checkpoint, from any node that can write to their folders
+    Stop(control::Args),
+    /// Pause runs, until `unpause`
+    Pause(control::Args),
+    /// Let paused runs go on
+    Unpause(control::Args),
     /// Evaluate a run beside the random policy
     Eval(eval::Args),
     /// Train a grid of settings and seeds
@@ -93,6 +101,8 @@ enum Command {
     Bench(bench::Args),
     /// Print shell completions
     Completions(completions::Args),
+    #[command(name = crate::cluster::TAKE_OVER, hide = true)]
+    TakeOver,
 }
 
 /// Runs gridlab with this process's arguments. A program that has registered environments of its own
@@ -151,6 +161,10 @@ fn run(command: Option<Command>, out: &mut Output) -> Result<()> {
         Some(Command::Rollout(args)) => rollout::run(&args, out),
         Some(Command::Train(args)) => train::run(&args, out),
         Some(Command::Watch(args)) => watch::run(&args, out),
+        Some(Command::Stop(args)) => control::run(&args, Request::Stop, out),
+        Some(Command::Pause(args)) => control::run(&args, Request::Pause, out),
+        Some(Command::Unpause(args)) => control::run(&args, Request::Unpause, out),
+        Some(Command::TakeOver) => sweep::take_over(),
         Some(Command::Eval(args)) => eval::run(&args, out),
         Some(Command::Sweep(args)) => sweep::run(&args, out),
         Some(Command::Report(args)) => report::run(&args, out),

@@ -5,14 +5,15 @@ use std::sync::atomic::Ordering;
 
 use anyhow::{Result, anyhow, ensure};
 
+use super::control;
 use super::options::{Settings, count};
 use super::output::Output;
 use super::watch::status_line;
 use crate::agents::ALGORITHMS;
-use crate::cluster::{Pool, Run, Submission, Sweep};
+use crate::cluster::{self, Foreground, Pool, Queue, Run, SWEEP_LOG, Submission, Submitted, Sweep};
 use crate::console;
 use crate::progress::Progress;
-use crate::run::{Folder, Health, RUNS, Watched, cores, tasks_in_queue};
+use crate::run::{Folder, Health, RUNS, Standing, Watched, cores, tasks_in_queue};
 use crate::signals;
 use crate::tui::{self, Dashboard};
 
@@ -32,6 +33,9 @@ pub(super) struct Args {
     /// Print plain lines instead of the dashboard
     #[arg(long)]
     headless: bool,
+    /// Train in the background: print the sweep's folder, and return
+    #[arg(long)]
+    detach: bool,
     /// Change nothing: list the runs, or with --slurm print the script
     #[arg(long)]
     dry_run: bool,
@@ -52,6 +56,17 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
+    if args.detach && !args.slurm && !args.dry_run {
+        return control::detached(out, |foreground, out| run_here(args, Some(foreground), out));
+    }
+    if args.detach && args.dry_run {
+        console::warn("--detach has no effect with --dry-run");
+    }
+    run_here(args, None, out)
+}
+
+/// With a `foreground`, this process leaves it once the runs are queued.
+fn run_here(args: &Args, foreground: Option<Foreground>, out: &mut Output) -> Result<()> {
     let parent =
         args.out.clone().unwrap_or_else(|| Path::new(RUNS).join(args.file.file_stem().unwrap_or_default()));
     let mut sweep = Sweep::read(&args.file, &parent, &args.settings.pairs, ALGORITHMS)?;
@@ -72,7 +87,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     } else if args.dry_run {
         list(&sweep, out)
     } else {
-        train_here(args, &sweep, threads, out)
+        train_here(args, &sweep, threads, foreground, out)
     }
 }
 
@@ -89,55 +104,97 @@ fn needs_training(run: &Watched) -> bool {
 
 fn list(sweep: &Sweep, out: &mut Output) -> Result<()> {
     for (run, watched) in sweep.runs.iter().zip(look_at(sweep)?) {
-        let health = watched.map_or(Health::Queued, |watched| watched.health);
+        let health = match watched {
+            Some(watched) if !run.is_extended => watched.health,
+            _ => Health::Queued,
+        };
         out.line(&format!("{:8}  {}", health.name(), run.folder.shown()))?;
     }
     Ok(())
 }
 
-fn train_here(args: &Args, sweep: &Sweep, threads: usize, out: &mut Output) -> Result<()> {
+fn train_here(
+    args: &Args,
+    sweep: &Sweep,
+    threads: usize,
+    foreground: Option<Foreground>,
+    out: &mut Output,
+) -> Result<()> {
     let claim = sweep.lay_out()?;
     let all = sweep.folders();
     let to_do: Vec<Folder> =
         Watched::settled(&all)?.into_iter().filter(needs_training).map(|run| run.folder).collect();
-    if !to_do.is_empty() {
+    let count = to_do.len();
+    let mut queue = Queue::new(to_do)?;
+    if count > 0 {
+        Submitted::forget(&sweep.parent);
         sweep.fetch()?;
     }
     signals::catch();
     let jobs = args.jobs.map_or((cores() / threads).max(1), |jobs| jobs as usize);
-    let pool = Pool { jobs, threads, is_stopping: false.into() };
+    let pool = Pool::new(jobs, threads);
     let parent = Folder::at(&sweep.parent);
-    if args.headless || !tui::is_available() || to_do.is_empty() {
+    let is_plain = foreground.is_some() || args.headless || !tui::is_available() || count == 0;
+    if let Some(foreground) = foreground {
+        foreground.leave(&sweep.parent, &sweep.parent.join(SWEEP_LOG))?;
+    }
+    if is_plain {
         console::note(&format!(
-            "Training {} of {} runs in {}, {jobs} at a time",
-            to_do.len(),
+            "Training {count} of {} runs in {}, {jobs} at a time",
             all.len(),
             parent.shown()
         ));
-        let progress = Progress::new("Training", to_do.len() as u64, "runs");
-        pool.run(to_do, &claim, |run| {
+        let progress = Progress::new("Training", count as u64, "runs");
+        pool.run(&mut queue, Some(&claim), |run| {
             let _ = progress.advance(1);
-            console::note(&Watched::new(run.clone()).map_or_else(|error| format!("{error:#}"), status_line));
+            console::note(&line_of(run));
         })?;
     } else {
         std::thread::scope(|scope| {
-            let running = scope.spawn(|| pool.run(to_do, &claim, |_| ()));
+            let running = scope.spawn(|| pool.run(&mut queue, Some(&claim), |_| ()));
             let ending = Dashboard::of_sweep(all.clone())
                 .and_then(|dashboard| tui::show(dashboard, out.theme, ALGORITHMS));
-            pool.is_stopping
-                .store(!ending.as_ref().is_ok_and(|ending| ending.has_hung_up), Ordering::Relaxed);
+            match &ending {
+                Ok(ending) if ending.leaves_running => pool.is_leaving.store(true, Ordering::Relaxed),
+                Ok(ending) if ending.has_hung_up => {}
+                _ => pool.is_stopping.store(true, Ordering::Relaxed),
+            }
             running.join().map_err(|_| anyhow!("the sweep panicked"))?.and(ending.map(drop))
         })?;
     }
     drop(claim);
+    if !queue.is_empty() {
+        pool.hand_over(&mut queue, Some(&sweep.parent))?;
+        return super::screens::report(vec![Ok(control::how_to_follow(&sweep.parent))], out);
+    }
     let was_stopped = pool.is_stopping.into_inner() || signals::stop_request().is_some();
     super::screens::report(vec![outcome(&all, &parent, was_stopped)], out)
+}
+
+/// Goes on with the queue that a screen has left.
+pub(super) fn take_over() -> Result<()> {
+    cluster::take_over(|run| console::note(&line_of(run)))
+}
+
+pub(super) fn line_of(run: &Folder) -> String {
+    Watched::new(run.clone()).map_or_else(|error| format!("{error:#}"), status_line)
 }
 
 fn outcome(all: &[Folder], parent: &Folder, was_stopped: bool) -> Result<String> {
     let mut finished = 0;
     let mut broken = 0;
+    let mut elsewhere = 0;
     for folder in all {
+        // It was resumed from a screen, or by another command.
+        let goes_on = match folder.standing() {
+            Ok(Standing::Waiting { task: None, .. }) => true,
+            Ok(Standing::Training(status)) => status.process_is_alive() == Some(true),
+            _ => false,
+        };
+        if goes_on {
+            elsewhere += 1;
+            continue;
+        }
         match Watched::new(folder.clone()).map(|run| (run.health, run.task().is_some())) {
             Ok((Health::Finished, _)) => finished += 1,
             Ok((Health::Stale | Health::Queued, false)) if !was_stopped => broken += 1,
@@ -153,6 +210,8 @@ fn outcome(all: &[Folder], parent: &Folder, was_stopped: bool) -> Result<String>
     );
     let next = if finished == all.len() {
         format!("To compare: gridlab report {parent}")
+    } else if elsewhere > 0 {
+        format!("{elsewhere} train on in the background. To stop: gridlab stop {parent}")
     } else {
         "The same command goes on.".into()
     };
@@ -161,21 +220,34 @@ fn outcome(all: &[Folder], parent: &Folder, was_stopped: bool) -> Result<String>
 
 fn submit(args: &Args, sweep: &Sweep, out: &mut Output) -> Result<()> {
     let _claim = if args.dry_run { None } else { Some(sweep.lay_out()?) };
-    let submission = Submission { sweep, runs: without_job(sweep)?, at_once: args.jobs };
+    let submission = Submission { parent: &sweep.parent, slurm: &sweep.slurm, at_once: args.jobs };
+    let runs = without_job(sweep)?;
     let shown = Folder::at(&sweep.parent).quoted();
-    if submission.runs.is_empty() {
-        console::note(&format!("Every run has finished, runs or waits. To follow: gridlab watch {shown}"));
-        return Ok(());
+    // With --detach, standard output has the folder alone.
+    let mut report = |text: &str| {
+        if args.detach && !args.dry_run {
+            console::note(text);
+            out.line(&Folder::at(&sweep.parent).shown())
+        } else if runs.is_empty() {
+            console::note(text);
+            Ok(())
+        } else {
+            out.line(text)
+        }
+    };
+    if runs.is_empty() {
+        return report(&format!("Every run has finished, runs or waits. To follow: gridlab watch {shown}"));
     }
     if args.dry_run {
-        return Ok(writeln!(out, "{}", submission.script()?)?);
+        return Ok(writeln!(out, "{}", submission.script(&runs)?)?);
     }
     sweep.fetch()?;
     signals::catch();
-    let jobs = submission.submit()?;
-    out.line(&format!(
+    let jobs = submission.submit(&Vec::from_iter(runs.iter().map(|run| run.folder.clone())))?;
+    Submitted::write(&submission)?;
+    report(&format!(
         "Submitted {} of {} runs as job {}. To follow: gridlab watch {shown}",
-        submission.runs.len(),
+        runs.len(),
         sweep.runs.len(),
         jobs.join(", ")
     ))
@@ -186,7 +258,9 @@ fn without_job(sweep: &Sweep) -> Result<Vec<&Run>> {
     let mut queues = HashMap::new();
     let mut runs = Vec::new();
     for (run, watched) in sweep.runs.iter().zip(look_at(sweep)?) {
-        if watched.as_ref().is_some_and(|watched| !needs_training(watched)) {
+        // A dry run has raised no budget.
+        let is_outgrown = |watched: &Watched| run.is_extended && watched.health == Health::Finished;
+        if watched.as_ref().is_some_and(|watched| !needs_training(watched) && !is_outgrown(watched)) {
             continue;
         }
         if let Some(task) = watched.as_ref().and_then(Watched::task) {

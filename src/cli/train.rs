@@ -5,17 +5,22 @@ use anyhow::{Context, Result, bail};
 
 use super::options::{Settings, count, whole};
 use super::output::Output;
-use super::screens;
+use super::{control, screens};
 use crate::agents::ALGORITHMS;
-use crate::cluster;
+use crate::claim::Taken;
+use crate::cluster::{self, Foreground};
 use crate::console;
 use crate::error::usage;
-use crate::run::{self, BUNDLED, Config, Folder, Job, State, Training, Watched, Which};
+use crate::run::{self, BUNDLED, Config, Folder, Job, Message, Reuse, State, Training, Watched, Which};
 use crate::signals;
 use crate::text::one_line;
 use crate::tui::{self, Dashboard};
 
 const GLANCE: Duration = Duration::from_millis(100);
+/// How long `--detach` waits to see whether a trainer finds its data. Making data may take hours.
+const PREPARING: Duration = Duration::from_secs(2);
+/// How long a queued run's trainer waits for a command that has claimed the folder to stop or extend the run.
+const BRIEF_CLAIM: Duration = Duration::from_secs(5);
 
 #[derive(clap::Args)]
 #[command(after_help = bundled_configs())]
@@ -34,9 +39,15 @@ pub(super) struct Args {
     /// Print plain progress lines instead of the dashboard
     #[arg(long)]
     headless: bool,
-    /// Go on from the run's latest checkpoint
+    /// Train in the background: print the run's folder, and return
+    #[arg(long)]
+    detach: bool,
+    /// Go on from the run's latest checkpoint. With --set total_steps=N, train for longer
     #[arg(long)]
     resume: bool,
+    /// Start from the best weights of another run
+    #[arg(long, value_name = "RUN")]
+    init: Option<PathBuf>,
     /// Under srun or mpirun, train without the other ranks
     #[arg(long)]
     alone: bool,
@@ -57,7 +68,31 @@ fn bundled_configs() -> String {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
+    if !args.detach {
+        return run_here(args, None, out);
+    }
+    if args.print_config {
+        console::warn("--detach has no effect with --print-config");
+        return run_here(args, None, out);
+    }
+    if run::launched_ranks() > 1 && !args.alone {
+        return Err(usage!(
+            "ranks cannot leave their launcher; put that in the background in place of --detach"
+        ));
+    }
+    control::detached(out, |foreground, out| run_here(args, Some(foreground), out))
+}
+
+/// With a `foreground`, this process leaves it once training has begun.
+fn run_here(args: &Args, foreground: Option<Foreground>, out: &mut Output) -> Result<()> {
     let mut settings = args.settings.pairs.clone();
+    if let Some(run) = &args.init {
+        let run = run.to_str().ok_or_else(|| usage!("the path after --init is not UTF-8"))?;
+        if settings.iter().any(|(set, other)| set == "init" && other != run) {
+            console::warn("--init takes the place of `--set init`");
+        }
+        settings.push((run::INIT_FLAG.into(), run.into()));
+    }
     for (key, flag) in [("seed", args.seed), ("threads", args.threads)] {
         let Some(value) = flag.map(|value| value.to_string()) else { continue };
         if settings.iter().any(|(set, other)| set == key && !run::same_value(other, &value)) {
@@ -80,13 +115,19 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
         return out.line(text.trim_end());
     }
     if args.alone {
-        train(args, config, named_run, out)
+        train(args, config, named_run, foreground, out)
     } else {
-        cluster::with_peers(|peers| train(args, config.among(peers), named_run, out))
+        cluster::with_peers(|peers| train(args, config.among(peers), named_run, foreground, out))
     }
 }
 
-fn train(args: &Args, config: Config, named_run: Option<Folder>, out: &mut Output) -> Result<()> {
+fn train(
+    args: &Args,
+    config: Config,
+    named_run: Option<Folder>,
+    foreground: Option<Foreground>,
+    out: &mut Output,
+) -> Result<()> {
     let name = args.config.file_stem().unwrap_or_default().to_string_lossy();
     let folder = match (&args.out, &named_run) {
         (Some(path), _) => Folder::at(path),
@@ -97,9 +138,7 @@ fn train(args: &Args, config: Config, named_run: Option<Folder>, out: &mut Outpu
                 args.config.display()
             ));
         }
-        (None, None) if args.resume => {
-            Folder::last_named(&name, |run| run::check_reusable(&config, run, ALGORITHMS).is_ok())
-        }
+        (None, None) if args.resume => run_to_resume(&name, &config),
         (None, None) => Folder::next_named(&name),
     };
     let is_resuming = args.resume && folder.is_run();
@@ -107,35 +146,85 @@ fn train(args: &Args, config: Config, named_run: Option<Folder>, out: &mut Outpu
     if config.peers.rank() > 0 {
         return run::follow(&config, &folder).with_context(|| format!("rank {}", config.peers.rank()));
     }
-    let ranks = config.peers.count();
-    let shown = folder.shown();
-    let what = format!("{} on {}", config.algorithm.name, config.setup.entry.id());
-    let training = if is_resuming {
-        Training::resume(config, folder, ALGORITHMS)?
-    } else {
-        if args.resume {
-            console::warn(format!("{shown} holds no run to resume, so one starts there"));
-        }
-        if let Some(run) = named_run {
-            console::warn(format!(
-                "{shown} starts from scratch with the settings of {}, not from its weights",
-                run.shown()
-            ));
-        }
-        match Training::begin(config.clone(), folder.clone()) {
-            // Another trainer has made the run in the meantime.
-            Err(_) if args.resume && folder.is_run() => Training::resume(config, folder, ALGORITHMS)?,
-            begun => begun?,
-        }
+    let is_alone = config.peers.count() == 1;
+    let training = match run::own_ticket() {
+        Some(ticket) if is_resuming => match resume_queued(&config, &folder, &ticket)? {
+            Some(training) => training,
+            None => return Ok(()),
+        },
+        _ if is_resuming => Training::resume(config, folder, ALGORITHMS)?,
+        _ => begin(args, config, folder, named_run)?,
     };
-    let from = if training.step() > 0 { format!(" from step {}", training.step()) } else { String::new() };
+    let headline = training.headline();
     let job = Job::start(training)?;
-    if !args.headless && ranks == 1 && tui::is_available() {
+    if let Some(foreground) = foreground {
+        leave_when_prepared(&job, foreground)?;
+    } else if !args.headless && is_alone && tui::is_available() {
         return screens::show(Dashboard::of(job)?, out);
     }
-    let among = if ranks > 1 { format!(", on {ranks} ranks") } else { String::new() };
-    console::note(&format!("Training {what} in {shown}{from}{among}"));
+    if !job.folder.log_is_stderr() {
+        console::note(&headline);
+    }
     screens::report(vec![see_through(&job)], out)
+}
+
+/// The last run of that name with these settings. One that has another budget comes second.
+fn run_to_resume(name: &str, config: &Config) -> Folder {
+    let reuse = |run: &Folder| run::check_reusable(config, run, ALGORITHMS);
+    let is_same = |run: &Folder| matches!(reuse(run), Ok(Reuse::Same | Reuse::Outgrown));
+    let same = Folder::last_named(name, is_same);
+    if is_same(&same) { same } else { Folder::last_named(name, |run| reuse(run).is_ok()) }
+}
+
+fn begin(args: &Args, config: Config, folder: Folder, named_run: Option<Folder>) -> Result<Training> {
+    let shown = folder.shown();
+    if args.resume {
+        console::warn(format!("{shown} holds no run to resume, so one starts there"));
+    }
+    if let Some(run) = named_run
+        && args.init.is_none()
+    {
+        console::warn(format!(
+            "{shown} starts from scratch with the settings of {}, not from its weights; --init takes those",
+            run.shown()
+        ));
+    }
+    match Training::begin(config.clone(), folder.clone()) {
+        // Another trainer has made the run in the meantime.
+        Err(_) if args.resume && folder.is_run() => Training::resume(config, folder, ALGORITHMS),
+        begun => begun,
+    }
+}
+
+/// `None` if the run was stopped while it waited.
+fn resume_queued(config: &Config, folder: &Folder, ticket: &str) -> Result<Option<Training>> {
+    let start = Instant::now();
+    loop {
+        if let Some(stop) = Message::stop_for(folder, ticket) {
+            console::note(&format!("This trainer does not start, because of {}", stop.sender()));
+            return Ok(None);
+        }
+        match Training::resume(config.clone(), folder.clone(), ALGORITHMS) {
+            Err(error) if error.is::<Taken>() && start.elapsed() < BRIEF_CLAIM => std::thread::sleep(GLANCE),
+            resumed => return resumed.map(Some),
+        }
+    }
+}
+
+fn leave_when_prepared(job: &Job, foreground: Foreground) -> Result<()> {
+    let start = Instant::now();
+    while !job.is_prepared() && start.elapsed() < PREPARING {
+        if let Some(outcome) = job.wait(GLANCE / 10) {
+            outcome?;
+            break;
+        }
+    }
+    // After Ctrl-C there is nothing to leave running.
+    if signals::stop_request().is_some() {
+        job.wait(Duration::MAX);
+        return signals::check();
+    }
+    foreground.leave(job.folder.path(), &job.folder.log())
 }
 
 /// Prints progress until a run ends, less often as it goes on, and returns what became of it.
@@ -146,8 +235,8 @@ pub(super) fn see_through(job: &Job) -> Result<String> {
         if let Some(outcome) = job.wait(GLANCE) {
             break outcome?;
         }
-        // Nobody is left to end a pause.
-        job.set_paused(false);
+        // No screen is left to end it.
+        job.end_own_pause();
         if let Some(signal) = signals::stop_request() {
             job.stop(signal);
         }

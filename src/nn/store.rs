@@ -71,6 +71,11 @@ impl Store {
         self.variables.iter().map(|(name, variable)| (name.as_str(), variable))
     }
 
+    /// Those of the variables, and then those of the statistics.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.variables.iter().chain(&self.statistics).map(|(name, _)| name.as_str())
+    }
+
     pub fn has(&self, name: &str) -> bool {
         self.variables.iter().chain(&self.statistics).any(|(own, _)| own == name)
     }

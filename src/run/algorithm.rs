@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 
-use super::{Checkpoint, Config, Policy, Split, Stopwatch, seeds};
+use super::{Checkpoint, Config, Policy, Pretrained, Split, Stopwatch, seeds};
 use crate::env::Env;
 
 type Built<T> = Result<Box<T>>;
@@ -33,6 +33,8 @@ pub(crate) struct Algorithm {
 
 /// What sets some of an algorithm's keys apart. All are dotted.
 pub(crate) struct Keys {
+    /// The whole number that says how long it trains. It alone may change when a run resumes.
+    pub budget: fn(&Config) -> Option<&'static str>,
     /// Those that name files or folders.
     pub paths: &'static [PathKey],
     /// Those that steer a trained policy, and so are meant to be changed when it is evaluated.
@@ -44,7 +46,8 @@ pub(crate) struct Keys {
 }
 
 impl Keys {
-    pub const NONE: Self = Self { paths: &[], acting: &[], defaults_for: |_| Vec::new(), first_release: &[] };
+    pub const NONE: Self =
+        Self { budget: |_| None, paths: &[], acting: &[], defaults_for: |_| Vec::new(), first_release: &[] };
 }
 
 /// A key whose value is a path, in which `{seed}` may stand for the run's seed.
@@ -83,6 +86,7 @@ pub(crate) trait Trainer: Send {
         Vec::new()
     }
 
+    /// It must hold after `load`, even before `prepare`.
     fn total_updates(&self) -> u64;
 
     /// For a run in parts, the one that an update belongs to.
@@ -109,6 +113,11 @@ pub(crate) trait Trainer: Send {
     fn save(&self) -> Result<Checkpoint>;
 
     fn load(&mut self, checkpoint: &Checkpoint) -> Result<()>;
+
+    /// Takes its first weights from another run, of any algorithm, and nothing else. It comes in place of `load`.
+    fn initialise(&mut self, _pretrained: &Pretrained) -> Result<()> {
+        bail!("this algorithm cannot start from another run")
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

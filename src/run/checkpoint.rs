@@ -96,7 +96,11 @@ impl Checkpoint {
     pub(super) fn write(&self, path: &Path, progress: Progress, claim: &Claim) -> Result<()> {
         for (name, tensor) in self.sorted().into_iter().filter(|(_, tensor)| tensor.dtype() == Dtype::F32) {
             let values = tensor.flatten_all()?.to_vec1::<f32>()?;
-            ensure!(values.iter().all(|x| x.is_finite()), "`{name}` is not finite at step {}", progress.step);
+            ensure!(
+                values.iter().all(|x| x.is_finite()),
+                "`{name}` is not finite at update {}",
+                progress.step
+            );
         }
         let checksum = self.checksum(progress)?;
         let metadata = Metadata { version: FORMAT_VERSION, checksum, progress, state: self.state.clone() };
@@ -154,6 +158,6 @@ impl Checkpoint {
     }
 }
 
-fn is_weight(name: &str) -> bool {
+pub(super) fn is_weight(name: &str) -> bool {
     !FOR_TRAINING.iter().chain([&GATHERED]).any(|prefix| name.starts_with(prefix))
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::config::MAX_FILE_BYTES;
 use super::origin::Origin;
 use super::status::Status;
-use super::{Config, State, Task, Which};
+use super::{Config, Message, State, Task, Which};
 use crate::claim::Claim;
 use crate::files::{self, Existing};
 use crate::text;
@@ -142,6 +142,11 @@ impl Folder {
     /// Notes that a Slurm task will take the run up. Its trainer removes the note.
     pub fn mark_queued(&self, task: &Task) -> Result<()> {
         let _ = std::fs::remove_file(self.failed_start());
+        let _ = std::fs::remove_file(self.waiting());
+        // Slurm may use an id again.
+        if Message::read(self, &task.id).is_ok_and(|message| message.is_some()) {
+            let _ = std::fs::remove_file(self.request());
+        }
         files::write_whole(&self.queued(), Existing::Replace, |out| Ok(writeln!(out, "{task}")?))
     }
 
@@ -202,7 +207,7 @@ impl Folder {
         self.0.join("views.json")
     }
 
-    /// What a trainer that a sweep started has printed.
+    /// What has happened to the run, and what a trainer in the background has printed.
     pub fn log(&self) -> PathBuf {
         self.0.join("train.log")
     }

@@ -110,6 +110,10 @@ impl Monitor {
         if own.health.is_live() || own.health == Health::Finished {
             return own;
         }
+        if let Some(ticket) = folder.waiting_ticket() {
+            let remark = folder.is_held(&ticket).then(|| "paused before it started".into());
+            return Diagnosis { remark, ..Diagnosis::plain(Health::Queued) };
+        }
         let presence = match &self.task {
             // Slurm lists only the user's own tasks for certain.
             Some((task, since)) if may_ask_slurm && is_ours(&folder.queued()) => {

@@ -1,16 +1,20 @@
 //! Configs, the run folder, the one training loop and evaluation. `docs/training.md` has the formats.
 
 mod algorithm;
+mod budget;
 mod bundled;
 mod checkpoint;
 mod config;
+mod control;
 mod evaluate;
 mod finder;
 mod folder;
 mod follower;
 mod health;
+mod init;
 mod insight;
 mod job;
+mod journal;
 mod ledger;
 mod metrics;
 mod node;
@@ -20,9 +24,11 @@ mod policy;
 mod prune;
 mod queue;
 mod reopen;
+mod request;
 mod saved;
 mod source;
 mod splits;
+mod standing;
 mod status;
 mod stopwatch;
 mod tensorboard;
@@ -31,11 +37,12 @@ mod trials;
 mod watch;
 
 pub(crate) use algorithm::{Algorithm, Keys, Part, PathKey, Phase, Stage, Trainer, Update};
+pub(crate) use budget::{Budget, budget, budget_changes, check_resumable, set_budget, with_budget};
 pub(crate) use bundled::BUNDLED;
 pub(crate) use checkpoint::{Checkpoint, Which};
 pub(crate) use config::{
-    Config, FREE_KEYS, Setting, as_text, leaves, located, one_spelling, parse_table, read_text, same_key,
-    same_value, with_seed,
+    Config, FREE_KEYS, INIT_FLAG, Setting, as_text, leaves, located, one_spelling, parse_table, read_text,
+    same_key, same_value, with_seed,
 };
 pub(crate) use evaluate::{
     Played, Summary, WAVE, assess_only, evaluate, observing_play, play_to_the_end, seeds,
@@ -44,6 +51,7 @@ pub(crate) use finder::Finder;
 pub(crate) use folder::{Folder, RUNS};
 pub(crate) use follower::follow;
 pub(crate) use health::Health;
+pub(crate) use init::{Pretrained, check_init};
 pub(crate) use insight::{Example, Insight, Views};
 pub(crate) use job::Job;
 pub(crate) use node::{cores, launched_ranks};
@@ -54,13 +62,15 @@ pub(crate) use peers::Ranks;
 pub(crate) use policy::{Choice, Player, Policy, RandomPolicy, Scores, bot_policy};
 pub(crate) use prune::prune;
 pub(crate) use queue::{Task, ask, slurm_command, tasks_in_queue};
-pub(crate) use reopen::check_reusable;
+pub(crate) use reopen::{Reuse, check_reusable};
+pub(crate) use request::{Message, Request, TICKET_VARIABLE, own_ticket, unique_name};
 pub(crate) use saved::SavedRun;
 pub(crate) use source::Source;
 pub(crate) use splits::{Split, SplitResult};
-pub(crate) use status::State;
+pub(crate) use standing::Standing;
+pub(crate) use status::{State, Status};
 pub(crate) use stopwatch::Stopwatch;
-pub(crate) use training::{FIRST_VALIDATION_SEED, Training};
+pub(crate) use training::{FIRST_VALIDATION_SEED, NEW_SCHEDULE, Training};
 pub(crate) use trials::{ByTrial, Forgetful, task_splits};
 pub(crate) use watch::Watched;
 

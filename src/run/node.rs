@@ -1,6 +1,7 @@
 //! This process's share of its node, as Slurm and MPI launchers describe it in the environment.
 
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 /// Where Open MPI and MPICH say how many ranks there are: in all, and on this node.
 const MPI_RANKS: [&str; 2] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"];
@@ -93,4 +94,46 @@ pub(super) fn gpu_ordinal() -> usize {
     let visible =
         std::env::var("CUDA_VISIBLE_DEVICES").map_or_else(|_| installed(), |list| list.split(',').count());
     number(&LOCAL_RANK).unwrap_or(0) % visible.max(1)
+}
+
+/// The memory that this process has in use. `None` where there is no `/proc`.
+pub(super) fn resident_bytes() -> Option<u64> {
+    let kibibytes = status_field(Path::new("/proc/self"), "VmRSS:")?;
+    Some(kibibytes.trim_end_matches("kB").trim().parse::<u64>().ok()? << 10)
+}
+
+/// Measures how many cores this process keeps busy.
+pub(super) struct CpuMeter {
+    since: Instant,
+    /// The CPU time that had been used by then.
+    used: Duration,
+    cores: Option<f64>,
+}
+
+impl CpuMeter {
+    /// A shorter time says little.
+    const WINDOW: Duration = Duration::from_millis(900);
+
+    pub fn start() -> Self {
+        Self { since: Instant::now(), used: cpu_time(), cores: None }
+    }
+
+    /// The mean over the last whole window, or before that over the time so far.
+    pub fn cores_in_use(&mut self) -> Option<f64> {
+        let elapsed = self.since.elapsed();
+        let cores = cpu_time().saturating_sub(self.used).div_duration_f64(elapsed);
+        let cores = cores.is_finite().then(|| (100.0 * cores).round() / 100.0);
+        if elapsed >= Self::WINDOW {
+            *self = Self { cores, ..Self::start() };
+        }
+        self.cores.or(cores)
+    }
+}
+
+/// Of all threads.
+fn cpu_time() -> Duration {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: a system call that only fills in a plain structure.
+    unsafe { libc::clock_gettime(libc::CLOCK_PROCESS_CPUTIME_ID, &raw mut time) };
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }

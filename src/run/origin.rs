@@ -8,7 +8,9 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 use toml::Table;
 
+use super::budget::BudgetChange;
 use super::config::{self, as_text, get, leaves, with_seed};
+use super::init::{Ancestor, INIT};
 use super::{Checkpoint, Config, FREE_KEYS, Folder};
 use crate::claim::Claim;
 use crate::dataset::Dataset;
@@ -26,13 +28,22 @@ pub(super) struct Origin {
     version: u32,
     /// The run is of the first release, which wrote no such file, and this is what it was found with.
     pub is_adopted: bool,
-    settings: Table,
+    pub settings: Table,
     /// By dotted key.
     pub paths: BTreeMap<String, NamedPath>,
     /// What building the environment read, in order.
     files: Vec<Input>,
     /// What the trainer learns from, once it has been prepared.
     data: Vec<Input>,
+    /// The weights that it started from, if they are another run's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub init: Option<Ancestor>,
+    /// The oldest first. `settings` has the present budget.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub budget_changes: Vec<BudgetChange>,
+    /// A change that may not have reached `config.toml`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pending_budget: Option<BudgetChange>,
 }
 
 /// The value of a key that names a file or a folder.
@@ -160,6 +171,9 @@ impl Origin {
             paths: config.path_keys.iter().map(named_path).collect(),
             files: config.setup.sources.iter().map(input).collect(),
             data: Vec::new(),
+            init: None,
+            budget_changes: Vec::new(),
+            pending_budget: None,
         }
     }
 
@@ -183,7 +197,9 @@ impl Origin {
             serde_json::from_str(&text::read_file(&path, MAX_FILE_BYTES)?).with_context(damaged)?;
         let is_newer = origin["version"].as_u64().is_some_and(|version| version > FORMAT_VERSION.into());
         ensure!(!is_newer, "{} is from a newer gridlab", path.display());
-        serde_json::from_value(origin).map(Some).with_context(damaged)
+        let mut origin: Self = serde_json::from_value(origin).with_context(damaged)?;
+        origin.settle_budget(folder);
+        Ok(Some(origin))
     }
 
     pub fn write(&self, folder: &Folder, claim: &Claim) -> Result<()> {
@@ -241,6 +257,12 @@ impl Origin {
                 None => Some([then.to_string(), now.to_string()]),
             };
             changes.extend(difference.map(|[then, now]| Change::Setting { key, then, now }));
+        }
+        // This key is there only where it is set.
+        let [then, now] = [&self.settings, &config.table].map(|table| table.get(INIT.key));
+        if then.is_some() != now.is_some() {
+            let [then, now] = [then, now].map(|value| value.map_or("\"\"".into(), ToString::to_string));
+            changes.push(Change::Setting { key: INIT.key.into(), then, now });
         }
         changes.extend(self.changed_file(config).map(Change::Content));
         changes

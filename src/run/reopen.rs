@@ -4,15 +4,18 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
+use super::budget::BudgetChange;
 use super::config::{self, Document, Setting, as_text, get, same_key};
 use super::origin::{Change, NamedPath, Origin};
-use super::{Algorithm, Config, FREE_KEYS, Folder, Which};
+use super::{Algorithm, Budget, Config, FREE_KEYS, Folder, Which};
 use crate::{console, paths};
 
 impl Config {
     /// A run's own config, with `settings` laid over it.
     pub fn of_run(folder: &Folder, settings: &[Setting], algorithms: &'static [Algorithm]) -> Result<Self> {
-        let (config, edited) = Self::reopen(folder, settings, algorithms)?;
+        let (mut config, edited) = Self::reopen(folder, settings, algorithms)?;
+        let is_set = |budget: Budget| settings.iter().any(|(key, _)| same_key(key, budget.key));
+        config.sets_budget = config.budget().is_some_and(is_set);
         if let Some(path) = edited {
             console::warn(format!("{}; {} keeps to its own copy", Change::Content(path), folder.shown()));
         }
@@ -124,14 +127,51 @@ pub(super) struct Continuation {
     pub config: Config,
     /// A run of the first release has yet to store it.
     pub origin: Origin,
+    /// Where `config` has another budget than the run. Its `update` is yet to be filled in.
+    pub change: Option<BudgetChange>,
+    /// The budget that was asked for, if the run has had it and keeps the one that it has now.
+    pub outgrown: Option<Budget>,
 }
 
-/// Fails unless a config would go on with a run as the run began.
+/// Fails unless a config would go on with a run as the run began, for as long or for another time.
 pub(super) fn check_continues(
     config: Config,
     folder: &Folder,
     algorithms: &'static [Algorithm],
 ) -> Result<Continuation> {
+    let asked = config.budget();
+    let sets_budget = config.sets_budget;
+    let (mut config, origin) = check_settings(config, folder, algorithms)?;
+    let mut change = None;
+    let mut outgrown = None;
+    if let Some(asked) = asked
+        && let Some(has) = get(&origin.settings, asked.key).and_then(toml::Value::as_integer)
+    {
+        let has = has as u64;
+        // The command that began a run still resumes it, as a batch script needs.
+        let is_earlier = !sets_budget
+            && asked.value < has
+            && origin.budget_changes.iter().any(|change| change.from == asked.value);
+        if is_earlier {
+            outgrown = Some(asked);
+        } else if asked.value != has {
+            change = Some(BudgetChange { key: asked.key.into(), from: has, to: asked.value, update: 0 });
+        }
+        config::set_number(&mut config.table, asked.key, if is_earlier { has } else { asked.value });
+    }
+    config.first_budget = origin.first_budget();
+    if folder.checkpoint(Which::Latest).exists() {
+        config.first_budget = config.first_budget.or(change.as_ref().map(|change| change.from));
+    }
+    Ok(Continuation { config, origin, change, outgrown })
+}
+
+/// Checks all but the budget, and gives the config to go on with.
+fn check_settings(
+    config: Config,
+    folder: &Folder,
+    algorithms: &'static [Algorithm],
+) -> Result<(Config, Origin)> {
     let stored = Config::reopen(folder, &[], algorithms).map(|(stored, _)| stored);
     let has_learned = folder.checkpoint(Which::Latest).exists();
     let origin = match (Origin::read(folder)?, stored) {
@@ -150,7 +190,9 @@ pub(super) fn check_continues(
         },
     };
     let shown = folder.path().display();
-    let changes = origin.changes(&config, folder);
+    let mut changes = origin.changes(&config, folder);
+    let budget = config.budget().map(|budget| budget.key);
+    changes.retain(|change| !matches!(change, Change::Setting { key, .. } if Some(key.as_str()) == budget));
     // The first release resolved a few settings of the same command to other values.
     let is_new_reading = |change: &&Change| {
         origin.is_adopted && matches!(change, Change::Setting { key, .. } if config.reread_keys.contains(key))
@@ -164,20 +206,36 @@ pub(super) fn check_continues(
     if has_learned && let Some(change) = origin.changed_data(folder) {
         bail!("{shown} cannot go on: {change}");
     }
-    let Some(change) = changes.first() else { return Ok(Continuation { config, origin }) };
+    let Some(change) = changes.first() else { return Ok((config, origin)) };
     console::warn(format!(
         "a run that an earlier gridlab began keeps its settings, unlike new ones: {change}"
     ));
     let free =
         FREE_KEYS.map(|key| (key.to_owned(), get(&config.table, key).map(as_text).unwrap_or_default()));
-    Ok(Continuation { config: Config::of_run(folder, &free, algorithms)?.among(config.peers), origin })
+    Ok((Config::of_run(folder, &free, algorithms)?.among(config.peers), origin))
 }
 
-/// Fails unless a stored run is the one that a config stands for.
+/// How a config's budget compares with that of a run which has its other settings.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Reuse {
+    Same,
+    /// The run had this budget, and has been trained for longer since.
+    Outgrown,
+    Longer,
+    Shorter,
+}
+
+/// Fails unless a stored run is the one that a config stands for, apart from its budget.
 pub(crate) fn check_reusable(
     config: &Config,
     folder: &Folder,
     algorithms: &'static [Algorithm],
-) -> Result<()> {
-    check_continues(config.clone(), folder, algorithms).map(drop)
+) -> Result<Reuse> {
+    let Continuation { change, outgrown, .. } = check_continues(config.clone(), folder, algorithms)?;
+    Ok(match change {
+        Some(change) if change.to > change.from => Reuse::Longer,
+        Some(_) => Reuse::Shorter,
+        None if outgrown.is_some() => Reuse::Outgrown,
+        None => Reuse::Same,
+    })
 }

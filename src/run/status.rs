@@ -6,7 +6,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::{Folder, Part, Phase};
+use super::{Folder, Part, Phase, node, own_ticket, unique_name};
 use crate::claim::{self, Claim, Process, Stat};
 use crate::text;
 
@@ -48,6 +48,17 @@ pub(crate) struct Status {
     pub part: Option<Part>,
     /// The newest file in `recordings/`.
     pub recording: Option<String>,
+    /// What a request must name to reach this trainer. One of the first release has none, and takes no requests.
+    pub address: Option<String>,
+    /// The id of the last request that it has heard.
+    pub answered: Option<String>,
+    /// It is paused, and the update that was under way has ended.
+    pub is_idle: bool,
+    pub slurm_job: Option<String>,
+    /// How many cores the process has kept busy lately.
+    pub cpu_cores: Option<f64>,
+    /// Its resident memory.
+    pub memory_bytes: Option<u64>,
 }
 
 impl Status {
@@ -59,12 +70,15 @@ impl Status {
             pid: process.pid,
             process: Some(process),
             started: now(),
+            address: Some(own_ticket().unwrap_or_else(unique_name)),
+            slurm_job: std::env::var("SLURM_JOB_ID").ok(),
+            memory_bytes: node::resident_bytes(),
             ..Self::default()
         }
     }
 
     pub(super) fn ended(self, state: State, reason: Option<String>) -> Self {
-        Self { state, reason, paused: false, stage: None, ..self }
+        Self { version: FORMAT_VERSION, state, reason, paused: false, is_idle: false, stage: None, ..self }
     }
 
     /// `None` if no trainer has written one yet.
@@ -113,7 +127,7 @@ impl Status {
     }
 
     /// `None` where that cannot be told from here. A suspended process is alive.
-    pub(super) fn process_is_alive(&self) -> Option<bool> {
+    pub fn process_is_alive(&self) -> Option<bool> {
         if let Some(process) = self.known_process() {
             return process.is_alive();
         }

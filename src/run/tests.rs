@@ -151,7 +151,7 @@ fn a_killed_run_resumes_as_if_never_stopped() {
     let killed = Folder::at(scratch.path().join("killed"));
     let failure = message(finish(Training::begin(config(&[("diverge_at", "14")]), killed.clone())));
     assert!(
-        failure.contains("step 14 failed, and the checkpoint of step 10 is kept: the loss is not finite"),
+        failure.contains("update 14 failed, and the checkpoint of update 10 is kept: the loss is not finite"),
         "{failure}"
     );
     assert_eq!(Watched::new(killed.clone()).unwrap().health, Health::Failed);

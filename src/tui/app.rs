@@ -23,6 +23,8 @@ pub(crate) struct Ending {
     pub jobs: Vec<Job>,
     pub results: Vec<Result<String>>,
     pub has_hung_up: bool,
+    /// The user wants training to go on in the background, and the jobs have not been told to stop.
+    pub leaves_running: bool,
 }
 
 pub(crate) fn show(
@@ -82,7 +84,12 @@ pub(crate) fn show(
     while let Some(mut screen) = app.screens.pop() {
         screen.close(&mut app.session);
     }
-    Ok(Ending { jobs: app.session.jobs, results: app.session.results, has_hung_up: stop_reason.is_none() })
+    Ok(Ending {
+        jobs: app.session.jobs,
+        results: app.session.results,
+        has_hung_up: stop_reason.is_none(),
+        leaves_running: false,
+    })
 }
 
 pub(super) struct App {

@@ -36,7 +36,7 @@ fn survives_a_kill(scratch: &Scratch, launcher: &str, config: &str) {
         assert_eq!(job.succeeds(), is_resumed, "{}", scratch.read("log"));
         assert!(
             scratch.read("log").contains("on 2 ranks")
-                && scratch.read("log").contains("from step") == is_resumed
+                && scratch.read("log").contains("from update") == is_resumed
         );
     }
     assert_eq!(scratch.status("run")["state"], "stopped");

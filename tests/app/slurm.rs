@@ -138,7 +138,7 @@ fn a_run_is_requeued_at_its_time_limit_and_on_preemption() {
         let logged = scratch.logged_steps(run);
         wait_until("it trains", || {
             scratch.logged_steps(run) > logged + 3
-                && scratch.read(&format!("{run}/train.log")).matches("from step").count() == resumptions
+                && scratch.read(&format!("{run}/train.log")).matches("from update").count() == resumptions
         });
         cluster.run(interruption);
         cluster.wait_for_states(&["queued"]);
@@ -146,7 +146,7 @@ fn a_run_is_requeued_at_its_time_limit_and_on_preemption() {
         wait_until("it waits", || cluster.run("squeue -h -j 1_0 -o %T") == "PENDING");
         cluster.run("scontrol update job=1_0 timelimit=30");
         wait_until("it has resumed", || {
-            scratch.read(&format!("{run}/train.log")).contains(&format!("from step {reached}\n"))
+            scratch.read(&format!("{run}/train.log")).contains(&format!("from update {reached}\n"))
         });
     }
 }

@@ -17,7 +17,7 @@ fn a_sweep_resumes_what_broke_skips_what_finished_and_is_reported() {
     assert_eq!(child.wait().unwrap().code(), Some(1));
     assert!(String::from_utf8_lossy(&scratch.run(sweep, b"").stderr).contains("Training 1 of 4 runs"));
     assert_eq!(scratch.ok("watch rates").matches("finished").count(), 4);
-    scratch.fails("sweep rates.toml", 1, "has other settings");
+    scratch.fails("sweep rates.toml --set gamma=0.5", 1, "has other settings");
 
     let rows = scratch.json("report rates --by learning_rate --json").remove(0)["rows"].take();
     let last = |seed| {

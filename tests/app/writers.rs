@@ -133,7 +133,7 @@ fn a_restarted_container_with_the_same_process_id_resumes() {
 #[test]
 fn a_stop_does_not_wait_for_a_long_evaluation_or_update() {
     for (slow, sign) in
-        [("--set eval.episodes=1e6", "evaluating step 1"), ("--set epochs=1000 --set steps=16384", "")]
+        [("--set eval.episodes=1e6", "evaluating update 1"), ("--set epochs=1000 --set steps=16384", "")]
     {
         let scratch = Scratch::new();
         let mut child =

@@ -27,10 +27,10 @@ use self::settings::{Schedule, Settings, Stage};
 use super::descent::{Descent, Means};
 use crate::env::{Episode, Rng};
 use crate::error::usage;
-use crate::nn::{AdamWSettings, inference};
+use crate::nn::{AdamWSettings, Store, inference};
 use crate::run::{
-    self, Algorithm, Checkpoint, Config, Folder, Keys, Part, PathKey, Player, Policy, SavedRun, Stopwatch,
-    Summary, Trainer, Update, Which,
+    self, Algorithm, Checkpoint, Config, Folder, Keys, Part, PathKey, Player, Policy, Pretrained, SavedRun,
+    Stopwatch, Summary, Trainer, Update, Which,
 };
 use crate::worlds::compgen::{self, GoToFull};
 
@@ -38,6 +38,7 @@ pub(super) const COMPGEN: Algorithm = Algorithm {
     name: "compgen",
     is_distributed: false,
     keys: Keys {
+        budget: budget_key,
         paths: &[PathKey::new("data.path"), PathKey::run("detector.load", &[])],
         acting: &["planner.k"],
         defaults_for: |_| vec![("eval.greedy", "true".into())],
@@ -54,6 +55,15 @@ pub(super) const COMPGEN: Algorithm = Algorithm {
     },
     splits: splits::splits,
 };
+
+/// Only the last stage can grow without moving another.
+fn budget_key(config: &Config) -> Option<&'static str> {
+    Some(match Settings::read(config).ok()?.stages.last()?.0 {
+        Stage::Mask => "mask.steps",
+        Stage::Detector => "detector.steps",
+        Stage::Policy => "policy.steps",
+    })
+}
 
 struct Compgen {
     config: Config,
@@ -283,6 +293,19 @@ impl Trainer for Compgen {
             checkpoint.stow(&group.to_string(), descent.optimiser.export()?);
         }
         Ok(checkpoint)
+    }
+
+    /// It takes each group of variables that the other run has too, such as the detector without a planner.
+    fn initialise(&mut self, pretrained: &Pretrained) -> Result<()> {
+        let is_shared =
+            |store: &&Store| store.names().any(|name| pretrained.checkpoint.tensors.contains_key(name));
+        let (shared, fresh): (Vec<&Store>, Vec<&Store>) = self.model.stores.iter().partition(is_shared);
+        if shared.is_empty() {
+            return pretrained.load_into(&fresh, |_| false);
+        }
+        pretrained.load_into(&shared, |name| !shared.iter().any(|store| store.has(name)))?;
+        pretrained.warn_of_fresh(&Vec::from_iter(fresh.iter().flat_map(|store| store.names())));
+        Ok(())
     }
 
     fn load(&mut self, checkpoint: &Checkpoint) -> Result<()> {

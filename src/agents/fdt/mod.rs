@@ -29,7 +29,8 @@ use crate::env::{Env, Rng};
 use crate::error::usage;
 use crate::nn::{AdamWSettings, Dropout, cross_entropy};
 use crate::run::{
-    Algorithm, Checkpoint, Config, Keys, PathKey, Phase, Policy, Stage, Stopwatch, Trainer, Update,
+    Algorithm, Checkpoint, Config, Keys, PathKey, Phase, Policy, Pretrained, Stage, Stopwatch, Trainer,
+    Update,
 };
 use crate::worlds::babyai::Babble;
 
@@ -37,6 +38,7 @@ pub(super) const FDT: Algorithm = Algorithm {
     name: "fdt",
     is_distributed: false,
     keys: Keys {
+        budget: |_| Some("fdt.epochs"),
         paths: &[
             PathKey::new("dataset.path"),
             PathKey { is_output: true, ..PathKey::new("dataset.root") },
@@ -100,6 +102,8 @@ struct Fdt {
     config: Config,
     settings: Settings,
     resumed: Option<Checkpoint>,
+    /// With another run's weights.
+    initialised: Option<Model>,
     ready: Option<Ready>,
 }
 
@@ -131,7 +135,7 @@ impl Fdt {
             return Err(usage!("`fdt.use_feedback` needs a mode in `env.feedback`, such as all"));
         }
         seeds::familiar(config, 0, 1)?;
-        Ok(Self { config: config.clone(), settings, resumed: None, ready: None })
+        Ok(Self { config: config.clone(), settings, resumed: None, initialised: None, ready: None })
     }
 
     fn ready(&self) -> Result<&Ready> {
@@ -139,7 +143,9 @@ impl Fdt {
     }
 
     fn gradient_steps(&self) -> u64 {
-        let episodes = self.ready.as_ref().map_or(1, |ready| ready.corpus.episodes());
+        let saved = self.resumed.as_ref().and_then(|checkpoint| checkpoint.state["episodes"].as_u64());
+        let episodes =
+            self.ready.as_ref().map_or(saved.unwrap_or(1) as usize, |ready| ready.corpus.episodes());
         self.settings.epochs * episodes.div_ceil(self.settings.batch_size) as u64
     }
 }
@@ -149,7 +155,10 @@ impl Trainer for Fdt {
         let (config, settings, env) = (&self.config, self.settings, self.config.setup.env.as_ref());
         stage("loading the text encoder".into())?;
         let trained_with = self.resumed.as_ref().map(encoder_pin).transpose()?;
-        let model = Model::new(config, env, trained_with.as_ref())?;
+        let model = match self.initialised.take() {
+            Some(model) => model,
+            None => Model::new(config, env, trained_with.as_ref())?,
+        };
         let folder = corpus::provide(config, self.resumed.is_some(), stage)?;
         let mut corpus = Corpus::open(&folder, config, env)?;
         let first =
@@ -258,6 +267,15 @@ impl Trainer for Fdt {
             state["encoder"] = json!(pin);
         }
         Ok(Checkpoint { tensors, state })
+    }
+
+    fn initialise(&mut self, pretrained: &Pretrained) -> Result<()> {
+        // Its weights have learned to read one sentence encoder.
+        let pin = Option::<Pin>::deserialize(&pretrained.checkpoint.state["encoder"])?;
+        let model = Model::new(&self.config, self.config.setup.env.as_ref(), pin.as_ref())?;
+        pretrained.load_into(&[&model.store], |_| false)?;
+        self.initialised = Some(model);
+        Ok(())
     }
 
     fn load(&mut self, checkpoint: &Checkpoint) -> Result<()> {

@@ -6,12 +6,12 @@ use candle_core::{Device, Tensor, Var};
 use super::scalars::ATOMS;
 use super::settings::Settings;
 use crate::agents::memory::{Bank, Bottleneck, Core, Retrieval, Search, Stretch};
-use crate::agents::model::{check_spaces, describe};
+use crate::agents::model::{check_spaces, describe, warn_of_other_spaces};
 use crate::agents::network::{self, Encoders};
 use crate::env::{ActionSpace, Obs, Rng, Spec};
 use crate::error::usage;
 use crate::nn::{self, Activation, Init, LayerNorm, Mlp, Store, join, one_hot, total};
-use crate::run::{Checkpoint, Config};
+use crate::run::{Checkpoint, Config, Pretrained};
 
 const BANK_NAMES: [&str; 3] = ["bank.keys", "bank.values", "bank.lengths"];
 
@@ -158,6 +158,16 @@ impl Agent {
             checkpoint.state["is_narrow"] = (*is_narrow).into();
         }
         Ok(checkpoint)
+    }
+
+    pub fn initialise(&self, pretrained: &Pretrained) -> Result<()> {
+        pretrained.load_into(&[&self.store], |name| name.starts_with("bottleneck."))?;
+        warn_of_other_spaces(&self.spaces, pretrained);
+        // A new run begins with the stage in which the network learns.
+        if let Some((_, is_on)) = &self.bottleneck {
+            is_on.set(&is_on.zeros_like()?)?;
+        }
+        Ok(())
     }
 
     pub fn load(&mut self, checkpoint: &Checkpoint) -> Result<()> {

@@ -29,6 +29,8 @@ pub(super) struct Learner {
     pub normaliser: Normaliser,
     pub replay: Replay,
     pub teacher: Teacher,
+    /// The updates that the stages and the teacher's share were laid out over. Training longer does not move them.
+    planned_updates: u64,
     env: Box<dyn Env>,
     peers: Peers,
 }
@@ -53,6 +55,7 @@ impl Learner {
             .among(&config.peers);
         let (env, peers) = (env.duplicate(), config.peers.clone());
         Ok(Self {
+            planned_updates: config.first_budget().unwrap_or(settings.learning.updates),
             settings,
             online,
             target,
@@ -67,13 +70,16 @@ impl Learner {
 
     /// How many updates train the network. Any after them are the bottleneck's.
     fn network_updates(&self) -> u64 {
-        let (bottleneck, updates) = (self.settings.bottleneck, self.settings.learning.updates);
-        if bottleneck.on { (bottleneck.from * updates as f64) as u64 } else { updates }
+        let bottleneck = self.settings.bottleneck;
+        if bottleneck.on {
+            (bottleneck.from * self.planned_updates as f64) as u64
+        } else {
+            self.settings.learning.updates
+        }
     }
 
     pub fn stage(&self, update: u64) -> Stage {
-        let fitting =
-            (self.settings.bottleneck.fit * self.settings.learning.updates as f64).ceil().max(1.0) as u64;
+        let fitting = (self.settings.bottleneck.fit * self.planned_updates as f64).ceil().max(1.0) as u64;
         match update.checked_sub(self.network_updates() + 1) {
             Some(since) if self.settings.bottleneck.on => {
                 if since < fitting {
@@ -87,7 +93,7 @@ impl Learner {
     }
 
     fn done(&self, update: u64) -> f64 {
-        (update - 1) as f64 / self.settings.learning.updates as f64
+        (update - 1) as f64 / self.planned_updates as f64
     }
 
     fn is_narrow(&self, update: u64) -> bool {

@@ -32,8 +32,8 @@ use super::memory::{self, State, stretches};
 use super::network::{self, Prediction};
 use crate::env::{Env, ObsBuffer, Rng};
 use crate::run::{
-    self, Algorithm, Checkpoint, Choice, Config, Keys, Part, PathKey, Phase, Player, Policy, Stopwatch,
-    Trainer, Update,
+    self, Algorithm, Checkpoint, Choice, Config, Keys, Part, PathKey, Phase, Player, Policy, Pretrained,
+    Stopwatch, Trainer, Update,
 };
 use crate::threads::joined;
 
@@ -41,6 +41,7 @@ pub(super) const MUESLI: Algorithm = Algorithm {
     name: "muesli",
     is_distributed: true,
     keys: Keys {
+        budget: |_| Some("muesli.updates"),
         paths: &[PathKey::run("distil.teacher", &["random", "bot"])],
         acting: &["memory.knn_capacity", "memory.knn_neighbours"],
         defaults_for: network::defaults_for,
@@ -247,6 +248,11 @@ impl Trainer for Muesli {
         checkpoint.state["training"] =
             json!((learner.normaliser, &self.curriculum, self.actors.seeds_used, self.env_steps));
         Ok(checkpoint)
+    }
+
+    fn initialise(&mut self, pretrained: &Pretrained) -> Result<()> {
+        self.learner.online.initialise(pretrained)?;
+        self.learner.target.store.follow(&self.learner.online.store, 1.0)
     }
 
     fn load(&mut self, checkpoint: &Checkpoint) -> Result<()> {

@@ -68,6 +68,10 @@ impl Network {
         &self.space
     }
 
+    pub fn has_shared_critic(&self) -> bool {
+        self.critic == Critic::Shared
+    }
+
     /// How many numbers an agent carries from step to step.
     pub fn memory_len(&self) -> usize {
         self.towers.len() * self.memory_width

@@ -16,12 +16,14 @@ use super::limits::{needed_to_learn, not_negative, within};
 use super::model::Model;
 use super::network::{self, Critic};
 use crate::env::{Env, ObsBuffer};
-use crate::run::{Algorithm, Checkpoint, Config, Keys, Phase, Policy, Stopwatch, Trainer, Update};
+use crate::run::{
+    Algorithm, Checkpoint, Config, Keys, Phase, Policy, Pretrained, Stopwatch, Trainer, Update,
+};
 
 pub(super) const PPO: Algorithm = Algorithm {
     name: "ppo",
     is_distributed: true,
-    keys: Keys { defaults_for: network::defaults_for, ..Keys::NONE },
+    keys: Keys { budget: |_| Some("ppo.total_steps"), defaults_for: network::defaults_for, ..Keys::NONE },
     fetch: |_| Ok(()),
     defaults: || Ok([DEFAULTS, network::DEFAULTS].concat().parse()?),
     trainer: |config, env| Ok(Box::new(Ppo::new(config, env)?)),
@@ -210,6 +212,10 @@ impl Trainer for Ppo {
 
     fn load(&mut self, checkpoint: &Checkpoint) -> Result<()> {
         self.learner.load(checkpoint)
+    }
+
+    fn initialise(&mut self, pretrained: &Pretrained) -> Result<()> {
+        self.learner.model.initialise(pretrained)
     }
 }
 

@@ -2,15 +2,18 @@
 
 mod options;
 mod script;
+mod submitted;
 
+use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result};
 
 use self::options::Array;
 pub(crate) use self::options::Slurm;
-use self::script::Settings;
-use super::sweep::{Run, Sweep};
+use self::script::Runs;
+pub(crate) use self::submitted::Submitted;
+use super::sweep::Run;
 use crate::progress::Progress;
 use crate::run::{Folder, Task, ask, slurm_command};
 use crate::shutdown::Cleanup;
@@ -21,40 +24,37 @@ const DEFAULT_MAX_ARRAY_SIZE: usize = 1001;
 /// Keeps a script below Slurm's limit of 4 MB, at any site.
 const MAX_TASKS_IN_SCRIPT: usize = 2000;
 
-/// Runs to submit, and how.
+/// How a sweep's runs are submitted.
 pub(crate) struct Submission<'a> {
-    pub sweep: &'a Sweep,
-    pub runs: Vec<&'a Run>,
+    /// The folder of the runs.
+    pub parent: &'a Path,
+    pub slurm: &'a Slurm,
     /// How many may train at once.
     pub at_once: Option<u64>,
 }
 
 impl Submission<'_> {
     fn array(&self, tasks: usize) -> Array {
-        Array { name: Folder::at(&self.sweep.parent).name(), tasks, at_once: self.at_once }
+        Array { name: Folder::at(self.parent).name(), tasks, at_once: self.at_once }
     }
 
     /// One script for all runs, to be edited and submitted by hand.
-    pub fn script(&self) -> Result<String> {
+    pub fn script(&self, runs: &[&Run]) -> Result<String> {
         let size = max_array_size();
-        if self.runs.len() > size {
+        if runs.len() > size {
             console::warn(format!(
                 "an array has at most {size} tasks here, so the script covers the first {size} runs; \
                  `sbatch SCRIPT {size}` submits the next, and so on"
             ));
         }
-        script::write(
-            &self.sweep.slurm.options(&self.array(self.runs.len().min(size)))?,
-            &self.runs,
-            Settings::InScript,
-        )
+        script::write(&self.slurm.options(&self.array(runs.len().min(size)))?, Runs::WithSettings(runs))
     }
 
     /// Submits runs that have their folders, and gives the ids of the arrays.
-    pub fn submit(&self) -> Result<Vec<String>> {
-        let progress = Progress::new("Submitting", self.runs.len() as u64, "runs");
+    pub fn submit(&self, folders: &[Folder]) -> Result<Vec<String>> {
+        let progress = Progress::new("Submitting", folders.len() as u64, "runs");
         let mut jobs: Vec<String> = Vec::new();
-        for runs in self.runs.chunks(max_array_size().min(MAX_TASKS_IN_SCRIPT)) {
+        for runs in folders.chunks(max_array_size().min(MAX_TASKS_IN_SCRIPT)) {
             // Each array has a limit of its own on how many run at once, so they must take turns.
             let after = if self.at_once.is_some() { jobs.last() } else { None };
             let submitted = self.submit_array(runs, after, &progress);
@@ -69,16 +69,16 @@ impl Submission<'_> {
         Ok(jobs)
     }
 
-    fn submit_array(&self, runs: &[&Run], after: Option<&String>, progress: &Progress) -> Result<String> {
+    fn submit_array(&self, runs: &[Folder], after: Option<&String>, progress: &Progress) -> Result<String> {
         signals::check()?;
-        let options = self.sweep.slurm.options(&self.array(runs.len()))?;
-        let script = script::write(&options, runs, Settings::InFolders)?;
+        let options = self.slurm.options(&self.array(runs.len()))?;
+        let script = script::write(&options, Runs::InFolders(runs))?;
         let _cleanup = Cleanup::new(|_| {
             console::warn("Slurm has not answered; if `squeue --me` shows a held job, cancel it")
         });
         let mut sbatch = Command::new("sbatch");
         // Slurm's own logs go where it is submitted. The job is held, so that no trainer starts before its run is marked.
-        sbatch.current_dir(&self.sweep.parent).env_remove("SBATCH_WAIT").args(["--parsable", "--hold"]);
+        sbatch.current_dir(self.parent).env_remove("SBATCH_WAIT").args(["--parsable", "--hold"]);
         // `SBATCH_PARTITION` and its like beat a script's lines, but not the command line.
         sbatch.args(options.iter().flat_map(|option| options::words(option)));
         sbatch.args(after.map(|job| format!("--dependency=afterany:{job}")));
@@ -88,15 +88,15 @@ impl Submission<'_> {
         let job =
             Task::parse(answer.lines().rfind(|line| !line.trim().is_empty()).context("sbatch named no job")?);
         let cluster = job.cluster.as_deref();
-        let mark = |(index, run): (usize, &&Run)| {
-            run.folder.mark_queued(&Task { id: format!("{}_{index}", job.id), ..job.clone() })?;
+        let mark = |(index, run): (usize, &Folder)| {
+            run.mark_queued(&Task { id: format!("{}_{index}", job.id), ..job.clone() })?;
             progress.advance(1)
         };
         let marked = runs.iter().enumerate().try_for_each(mark);
         let released =
             marked.and_then(|()| ask(slurm_command("scontrol", cluster).args(["release", &job.id]), ""));
         let Err(error) = released else { return Ok(job.id) };
-        runs.iter().for_each(|run| run.folder.unmark_queued());
+        runs.iter().for_each(Folder::unmark_queued);
         let outcome = match ask(slurm_command("scancel", cluster).arg(&job.id), "") {
             Ok(_) => format!("job {} was cancelled again", job.id),
             Err(stuck) => format!("job {} is left held ({stuck})", job.id),

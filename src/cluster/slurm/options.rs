@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use serde::de::Error;
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, Serialize};
 use toml::Value;
 
 use crate::console;
@@ -12,19 +12,19 @@ use crate::text::{is_unsafe, one_line, whole_number};
 
 const DEFAULT_WARNING_SECONDS: u16 = 60;
 
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, default)]
 pub(crate) struct Slurm {
-    #[serde(deserialize_with = "text")]
+    #[serde(deserialize_with = "text", skip_serializing_if = "Option::is_none")]
     pub partition: Option<String>,
-    #[serde(deserialize_with = "text")]
+    #[serde(deserialize_with = "text", skip_serializing_if = "Option::is_none")]
     pub time: Option<String>,
-    #[serde(deserialize_with = "whole")]
+    #[serde(deserialize_with = "whole", skip_serializing_if = "Option::is_none")]
     pub cpus: Option<u64>,
-    #[serde(deserialize_with = "text")]
+    #[serde(deserialize_with = "text", skip_serializing_if = "Option::is_none")]
     pub memory: Option<String>,
     /// How long before the time limit a run is told to save and requeue.
-    #[serde(deserialize_with = "whole")]
+    #[serde(deserialize_with = "whole", skip_serializing_if = "Option::is_none")]
     warning_seconds: Option<u16>,
     /// Further options for `sbatch`, such as `--account=lab`.
     options: Vec<String>,

@@ -6,6 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 
 use crate::cluster::sweep::Run;
+use crate::run::Folder;
 use crate::text::shell_word;
 
 /// What follows the script's choice of a run. Slurm requeues a pre-empted job itself, unless it ends within its
@@ -16,13 +17,17 @@ const TRAINING: &str = r#"job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
 
 trap 'is_late=1; kill -USR1 $trainer' USR1
 trap 'kill -TERM $trainer' TERM
-"$gridlab" train --resume --headless --alone --threads "${SLURM_CPUS_PER_TASK:-1}" --out "$run" "${config[@]}" \
+GRIDLAB_TICKET=${SLURM_ARRAY_JOB_ID:+$job} \
+    "$gridlab" train --resume --headless --alone --threads "${SLURM_CPUS_PER_TASK:-1}" --out "$run" "${config[@]}" \
     >> "$run/train.log" 2>&1 &
 trainer=$!
 # A signal ends the wait, but not yet the trainer.
 while wait $trainer; status=$?; kill -0 $trainer 2> /dev/null; do :; done
 
-if [ -f "$run/queued" ] || [ ! -f "$run/status.json" ]; then
+if grep -qs '"request": "stop"' "$run/request.json" && grep -qs "\"to\": \"$job\"" "$run/request.json"; then
+    # `gridlab stop` is for good.
+    :
+elif [ -f "$run/queued" ] || [ ! -f "$run/status.json" ]; then
     # The trainer never took the run up.
     echo $status > "$run/failed_start"
 elif grep -q '"state": "stopped"' "$run/status.json"; then
@@ -51,24 +56,29 @@ fn word(path: &Path) -> Result<String> {
 }
 
 /// Where a task gets its run's settings from.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Settings {
+#[derive(Clone, Copy)]
+pub(super) enum Runs<'a> {
     /// The folders are made before the script is submitted. A task whose folder has gone since does not make it again.
-    InFolders,
+    InFolders(&'a [Folder]),
     /// The script needs no folder to exist, and a task refuses one that holds other settings.
-    InScript,
+    WithSettings(&'a [&'a Run]),
 }
 
 /// The script's argument, if it gets one, is the number of the run for task 0.
-pub(super) fn write(options: &[String], runs: &[&Run], settings: Settings) -> Result<String> {
+pub(super) fn write(options: &[String], runs: Runs<'_>) -> Result<String> {
     let mut script = String::from("#!/bin/bash\n");
     script.extend(options.iter().map(|option| directive(option)));
     writeln!(script, "\ngridlab={}", word(&std::env::current_exe()?)?)?;
     writeln!(script, "cd {} || exit", word(Path::new("."))?)?;
     writeln!(script, "case $((SLURM_ARRAY_TASK_ID + ${{1:-0}})) in")?;
-    for (task, run) in runs.iter().enumerate() {
-        write!(script, "{task}) run={}", word(run.folder.path())?)?;
-        if settings == Settings::InScript {
+    let folders: Vec<&Folder> = match runs {
+        Runs::InFolders(folders) => folders.iter().collect(),
+        Runs::WithSettings(runs) => runs.iter().map(|run| &run.folder).collect(),
+    };
+    for (task, folder) in folders.into_iter().enumerate() {
+        write!(script, "{task}) run={}", word(folder.path())?)?;
+        if let Runs::WithSettings(runs) = runs {
+            let run = runs[task];
             let setting =
                 |(key, value): &(String, String)| format!("--set {} ", shell_word(&format!("{key}={value}")));
             let flags: String = run.settings.iter().map(setting).collect();
@@ -77,11 +87,11 @@ pub(super) fn write(options: &[String], runs: &[&Run], settings: Settings) -> Re
         writeln!(script, " ;;")?;
     }
     script += "*) echo 'there is no such task' >&2; exit 2 ;;\nesac\n";
-    script += match settings {
-        Settings::InFolders => {
+    script += match runs {
+        Runs::InFolders(_) => {
             "[ -f \"$run/config.toml\" ] || { echo \"$run was removed or renamed\" >&2; exit 1; }\nconfig=(\"$run\")\n"
         }
-        Settings::InScript => "mkdir -p \"$run\" || exit\n",
+        Runs::WithSettings(_) => "mkdir -p \"$run\" || exit\n",
     };
     Ok(script + TRAINING)
 }

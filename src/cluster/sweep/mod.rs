@@ -1,5 +1,6 @@
 //! A sweep file, and the run folders that it stands for.
 
+mod claim;
 mod grid;
 
 use std::collections::{HashMap, HashSet};
@@ -9,14 +10,20 @@ use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 use toml::{Table, Value};
 
+pub(super) use self::claim::claim_sweep;
+pub(crate) use self::claim::wait_for_idle_sweeps;
 use self::grid::{Axis, Layers, Point, Variant};
+use super::resume::stop_now;
 use super::slurm::Slurm;
 use crate::claim::Claim;
 use crate::error::usage;
 use crate::progress::Progress;
-use crate::run::{self, Algorithm, Config, Folder, Setting, Training};
+use crate::run::{self, Algorithm, Config, Folder, Reuse, Setting, Training, Watched};
 use crate::text::{real_number, whole_number};
 use crate::{console, paths, worlds};
+
+/// In its folder, what a sweep in the background has printed.
+pub(crate) const SWEEP_LOG: &str = "sweep.log";
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -57,6 +64,8 @@ pub(crate) struct Run {
     is_first_seed: bool,
     /// Its folder holds a run with other settings, which learned nothing.
     starts_again: bool,
+    /// Its folder holds this run with a smaller budget.
+    pub is_extended: bool,
 }
 
 impl Sweep {
@@ -125,6 +134,7 @@ impl Sweep {
                     settings: [&settings[..], &[("seed".into(), seed.to_string())]].concat(),
                     is_first_seed: rank == 0,
                     starts_again: false,
+                    is_extended: false,
                 };
                 ranked.push((rank, run));
             }
@@ -146,6 +156,7 @@ impl Sweep {
     fn check(&self, source: &Path, settings: &mut [Setting]) -> Result<Config> {
         let config = Config::find_from(source, settings, std::slice::from_ref(&self.file), self.algorithms)?;
         Training::check(&config)?;
+        run::check_init(&config)?;
         for (key, path) in config.missing_paths() {
             console::warn(format!("`{key}` names {path}, which is not there yet"));
         }
@@ -182,13 +193,16 @@ impl Sweep {
                         "runs that failed before their first checkpoint start again with the new settings",
                     );
                 } else {
-                    reusable?;
+                    run.note_budget(reusable?, self.algorithms)?;
                 }
             } else if let Some(alike) = strangers.get_mut(&plain_name(&run.folder.name())) {
                 let config = run.config(self.algorithms)?;
-                let fits = |folder: &Folder| run::check_reusable(&config, folder, self.algorithms).is_ok();
-                if let Some(place) = alike.iter().position(fits) {
+                let fits = |(place, folder)| {
+                    Some((place, run::check_reusable(&config, folder, self.algorithms).ok()?))
+                };
+                if let Some((place, reuse)) = alike.iter().enumerate().find_map(fits) {
                     run.folder = alike.remove(place);
+                    run.note_budget(reuse, self.algorithms)?;
                 }
             }
             progress.advance(1)?;
@@ -209,7 +223,7 @@ impl Sweep {
     pub fn lay_out(&self) -> Result<Claim> {
         std::fs::create_dir_all(&self.parent)
             .with_context(|| format!("cannot create {}", self.parent.display()))?;
-        let claim = Claim::take(&self.parent, "sweep", "running a sweep in")?;
+        let claim = claim_sweep(&self.parent)?;
         let progress = Progress::new("Making the folders", self.runs.len() as u64, "runs");
         for run in &self.runs {
             claim.check()?;
@@ -220,7 +234,27 @@ impl Sweep {
             }
             progress.advance(1)?;
         }
+        self.extend()?;
         Ok(claim)
+    }
+
+    /// Raises the budgets that are below the sweep's. Runs that train meanwhile, as under Slurm, are stopped first.
+    fn extend(&self) -> Result<()> {
+        let runs: Vec<&Run> = self.runs.iter().filter(|run| run.is_extended).collect();
+        if runs.is_empty() {
+            return Ok(());
+        }
+        let folders: Vec<Folder> = runs.iter().map(|run| run.folder.clone()).collect();
+        let live =
+            Watched::settled(&folders)?.into_iter().zip(folders).filter(|(run, _)| run.health.is_live());
+        stop_now(&Vec::from_iter(live.map(|(_, folder)| folder)))?;
+        let progress = Progress::new("Raising the budgets", runs.len() as u64, "runs");
+        for run in &runs {
+            run::set_budget(run.config(self.algorithms)?, &run.folder, self.algorithms)?;
+            progress.advance(1)?;
+        }
+        console::note(&format!("{} run(s) will train for longer. {}", runs.len(), run::NEW_SCHEDULE));
+        Ok(())
     }
 
     /// Downloads what the runs need, once, and from here.
@@ -238,6 +272,21 @@ impl Sweep {
 }
 
 impl Run {
+    /// A sweep makes runs longer, and never shorter.
+    fn note_budget(&mut self, reuse: Reuse, algorithms: &'static [Algorithm]) -> Result<()> {
+        match reuse {
+            Reuse::Same => {}
+            Reuse::Longer => {
+                run::check_resumable(self.config(algorithms)?, &self.folder, algorithms)?;
+                self.is_extended = true;
+            }
+            Reuse::Outgrown | Reuse::Shorter => {
+                console::warn("runs with a larger budget than the sweep's keep it")
+            }
+        }
+        Ok(())
+    }
+
     /// Made when it is needed, because each holds an environment.
     fn config(&self, algorithms: &'static [Algorithm]) -> Result<Config> {
         Config::find(&self.source, &self.settings, algorithms)

@@ -9,11 +9,14 @@ use super::overlay::{self, Fault, as_text, same_key};
 use super::{Common, Config, FORMAT_VERSION, Setting, parse_table, typed};
 use crate::env::Param;
 use crate::error::{suggestion, usage};
+use crate::run::init::INIT;
 use crate::run::{Algorithm, PathKey, RUNS};
 use crate::worlds::{self, Entry, Setup};
 use crate::{console, paths};
 
 const MAX_EVAL_EPISODES: u64 = 1_000_000;
+/// As a key of the settings, it means `init` even where an environment has a parameter of that name.
+pub(crate) const INIT_FLAG: &str = "--init";
 
 /// A config as it was written.
 #[derive(Clone, Default)]
@@ -40,6 +43,7 @@ impl Document {
 
         // The text over the defaults.
         let mut table = Table::try_from(Common::defaults(algorithm.name))?;
+        table.insert(INIT.key.into(), "".into());
         table.extend((algorithm.defaults)()?);
         let mut chosen_keys = Vec::new();
         let written_algorithm = given.get("algorithm").map(as_text).unwrap_or(algorithms[0].name.into());
@@ -104,7 +108,8 @@ impl Document {
         self.check(&common)?;
         let env_paths = setup.params.iter().filter(|param| param.is_path);
         let mut path_keys: Vec<String> = env_paths.map(|param| format!("env.{}", param.name)).collect();
-        for declared in algorithm.keys.paths {
+        tidy_init(&mut table);
+        for declared in algorithm.keys.paths.iter().chain([&INIT]) {
             let written = overlay::get(&table, declared.key).map(as_text).unwrap_or_default();
             if let Some(path) = self.locate(declared, &written, common.seed) {
                 put_text(&mut table, declared.key, &path.to_string_lossy())?;
@@ -119,6 +124,8 @@ impl Document {
             table,
             path_keys,
             reread_keys,
+            sets_budget: false,
+            first_budget: None,
             device: Default::default(),
         })
     }
@@ -202,6 +209,18 @@ fn chosen_params(entry: &Entry, mut written: Vec<Setting>) -> Result<Vec<Setting
     Ok(written)
 }
 
+/// Runs from scratch have no `init`, like those of the first release. The others spell it in one way.
+fn tidy_init(table: &mut Table) {
+    let written = table.get(INIT.key).map(as_text).unwrap_or_default();
+    if written.is_empty() {
+        table.retain(|key, _| key != INIT.key);
+        return;
+    }
+    let path: PathBuf = Path::new(&written).components().collect();
+    let within = path.strip_prefix(".").ok().filter(|within| !within.as_os_str().is_empty());
+    table.insert(INIT.key.into(), within.unwrap_or(&path).to_string_lossy().as_ref().into());
+}
+
 fn put_text(table: &mut Table, key: &str, text: &str) -> Result<()> {
     overlay::put(table, key, &text.trim().into()).map_err(|fault| usage!("{}", fault.cause))
 }
@@ -222,7 +241,14 @@ fn choose_algorithm(
 
 /// The dotted key that a key of `--set` means, which may leave out its section.
 fn full_key(typed: &str, table: &Table, params: &[Param]) -> Result<String> {
+    if typed == INIT_FLAG {
+        return Ok(INIT.key.into());
+    }
     let mut known: Vec<String> = overlay::leaves(table).into_iter().map(|(key, _)| key).collect();
+    // A parameter had this short form first.
+    if params.iter().any(|param| param.name == INIT.key) {
+        known.retain(|key| key != INIT.key);
+    }
     known.extend(params.iter().map(|param| format!("env.{}", param.name)));
     if typed.contains('.') || known.iter().any(|key| key == typed) {
         return Ok(typed.into());

@@ -13,9 +13,10 @@ use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
 pub(super) use self::document::Document;
-pub(crate) use self::document::with_seed;
-pub(super) use self::overlay::get;
+pub(crate) use self::document::{INIT_FLAG, with_seed};
 pub(crate) use self::overlay::{as_text, leaves, same_key, same_value};
+pub(super) use self::overlay::{get, set_number, with_number};
+use super::init::INIT;
 use super::{Algorithm, BUNDLED, Peers, node};
 use crate::error::{suggestion, usage};
 use crate::worlds::Setup;
@@ -96,6 +97,9 @@ pub(crate) struct Config {
     pub(super) path_keys: Vec<String>,
     /// Those that the first release would have resolved otherwise.
     pub(super) reread_keys: Vec<String>,
+    /// It is a run's own, and the user has set its budget.
+    pub(super) sets_budget: bool,
+    pub(super) first_budget: Option<u64>,
     /// Opened once and shared by all copies, because tensors of two devices cannot meet.
     device: Arc<OnceLock<Device>>,
 }
@@ -196,7 +200,7 @@ impl Config {
 
     /// The algorithm's inputs that do not exist, by key. One for each seed is not looked for.
     pub fn missing_paths(&self) -> Vec<(&'static str, String)> {
-        let inputs = self.algorithm.keys.paths.iter().filter(|declared| !declared.is_output);
+        let inputs = self.algorithm.keys.paths.iter().chain([&INIT]).filter(|declared| !declared.is_output);
         let paths = inputs.filter_map(|declared| Some((declared.key, self.path_of(declared.key)?)));
         paths.filter(|(_, path)| with_seed(path, 0) == *path && !Path::new(path).exists()).collect()
     }

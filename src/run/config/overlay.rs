@@ -1,14 +1,17 @@
 //! Laying a user's settings over a table of defaults, which says what exists and of what type.
 
+use std::ops::Range;
+
+use anyhow::{Context, Result};
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
 use crate::error::{nearest, suggestion};
-use crate::text::{real_number, truth_value, whole_number};
+use crate::text::{is_unsafe, real_number, truth_value, whole_number};
 
 /// The keys that stand in no section, and so are never short for another.
-const TOP_KEYS: [&str; 7] =
-    ["version", "about", "algorithm", "seed", "threads", "device", "checkpoint_seconds"];
+const TOP_KEYS: [&str; 8] =
+    ["version", "about", "algorithm", "seed", "threads", "device", "checkpoint_seconds", "init"];
 
 /// A setting that cannot be used, by its dotted key.
 pub(super) struct Fault {
@@ -45,6 +48,39 @@ pub(super) fn put(table: &mut Table, key: &str, value: &Value) -> Result<(), Fau
     let typed = like(slot, value);
     *slot = typed.map_err(|expected| fault(format!("`{key} = {}`: expected {expected}", as_text(value))))?;
     Ok(())
+}
+
+/// Replaces the value at a dotted key, if there is one.
+pub(in crate::run) fn set_number(table: &mut Table, key: &str, number: u64) {
+    if let Some(slot) = slot(table, key) {
+        *slot = Value::Integer(number as i64);
+    }
+}
+
+/// A config's text with a number at the key of a section. Where the key is written, all else stays as it is.
+pub(in crate::run) fn with_number(text: &str, key: &str, number: u64) -> Result<String> {
+    if let Some(span) = span_of_value(text, key) {
+        return Ok(format!("{}{number}{}", &text[..span.start], &text[span.end..]));
+    }
+    let mut table: Table = text.parse()?;
+    let (section, name) = key.split_once('.').with_context(|| format!("`{key}` is in no section"))?;
+    let section = table.entry(section).or_insert(Table::new().into()).as_table_mut();
+    section
+        .with_context(|| format!("`{key}` is in no section"))?
+        .insert(name.into(), Value::Integer(number as i64));
+    Ok(to_text(&table, is_unsafe))
+}
+
+fn span_of_value(text: &str, key: &str) -> Option<Range<usize>> {
+    let root = DeValue::Table(DeTable::parse(text).ok()?.into_inner());
+    let mut value = &root;
+    let mut span = None;
+    for part in key.split('.') {
+        let (_, inner) = value.as_table()?.iter().find(|(name, _)| name.get_ref() == part)?;
+        value = inner.get_ref();
+        span = Some(inner.span());
+    }
+    span
 }
 
 /// A value as it would be typed after `--set key=`.

@@ -10,7 +10,7 @@ use serde_json::json;
 use super::Training;
 use crate::env::Episode;
 use crate::recording::{DEFAULT_DELIMITER, Recorder};
-use crate::run::job::Control;
+use crate::run::control::Control;
 use crate::run::{
     ByTrial, Example, Played, RandomPolicy, SavedRun, SplitResult, Summary, Views, Which, evaluate,
     observing_play,
@@ -38,7 +38,7 @@ impl Training {
         step: u64,
         control: &Arc<Control>,
     ) -> Result<(Summary, Vec<(String, f64)>)> {
-        observing_play(observer(control, format!("evaluating step {step}")), || self.validate(step))
+        observing_play(observer(control, format!("evaluating update {step}")), || self.validate(step))
     }
 
     fn validate(&mut self, step: u64) -> Result<(Summary, Vec<(String, f64)>)> {

@@ -11,11 +11,13 @@ use anyhow::{Context, Result, ensure};
 pub(crate) use self::evaluation::FIRST_VALIDATION_SEED;
 use self::evaluation::Validation;
 use self::saving::Saving;
-pub(super) use self::start::build_trainer;
+pub(crate) use self::start::NEW_SCHEDULE;
+pub(super) use self::start::{build_trainer, restore};
 use super::Line;
 use super::checkpoint::Progress;
-use super::follower::check_alike;
-use super::job::Control;
+use super::control::{Control, Pause};
+use super::follower::{PAUSE_ROUND, check_alike};
+use super::journal::Journal;
 use super::metrics::Log;
 use super::origin::Origin;
 use super::status::Status;
@@ -27,6 +29,7 @@ use crate::signals::{self, Stopped};
 pub(crate) struct Training {
     pub(super) folder: Folder,
     pub(super) claim: Arc<Claim>,
+    pub(super) journal: Arc<Journal>,
     pub(super) status: Status,
     /// The run had finished before, and this trainer has not got past preparing.
     pub(super) stays_finished: bool,
@@ -44,6 +47,10 @@ impl Training {
     /// The step that training goes on from.
     pub fn step(&self) -> u64 {
         self.progress.step
+    }
+
+    pub(super) fn threads(&self) -> usize {
+        self.config.threads()
     }
 
     /// Trains to the end, or fails with [`Stopped`] when it is told to stop.
@@ -85,14 +92,19 @@ impl Training {
                 self.status.total_steps = self.progress.step;
                 break;
             }
-            let permission = control.proceed();
+            let permission = control.check_stop();
             let is_stopping = peers.any(permission.is_err())?;
+            let is_paused = !is_stopping && peers.any(control.pause() != Pause::None)?;
             self.stopwatch.skip();
+            if (is_stopping || is_paused) && self.saving.saved_step < self.progress.step {
+                self.save(&[Which::Latest])?;
+            }
             if is_stopping {
-                if self.saving.saved_step < self.progress.step {
-                    self.save(&[Which::Latest])?;
-                }
                 return permission.and(Err(Stopped("a signal to another rank".into()).into()));
+            }
+            if is_paused {
+                control.idle(PAUSE_ROUND);
+                continue;
             }
 
             let step = self.progress.step + 1;
@@ -100,14 +112,17 @@ impl Training {
             let evaluation = match self.advance(step, control) {
                 Err(error) if error.is::<Stopped>() => return peers.any(true).and(Err(error)),
                 advanced => advanced.with_context(|| match self.saving.saved_step {
-                    0 => format!("step {step} failed"),
-                    kept => format!("step {step} failed, and the checkpoint of step {kept} is kept"),
+                    0 => format!("update {step} failed"),
+                    kept => format!("update {step} failed, and the checkpoint of update {kept} is kept"),
                 })?,
             };
 
             if evaluation.is_some() || self.saving.is_due(self.stopwatch.total(), self.evaluates_at(step + 1))
             {
-                let improved = evaluation.is_some_and(|summary| self.is_new_best(&summary));
+                let improved = evaluation.as_ref().is_some_and(|summary| self.is_new_best(summary));
+                if let Some(summary) = &evaluation {
+                    self.log_evaluation(summary, improved);
+                }
                 self.save(if improved { &[Which::Best, Which::Latest] } else { &[Which::Latest] })?;
             }
             self.stopwatch.lap(Phase::Saving);
@@ -116,6 +131,17 @@ impl Training {
             control.report(&self.status);
         }
         peers.any(true).map(drop)
+    }
+
+    fn log_evaluation(&self, summary: &Summary, is_best: bool) {
+        self.journal.write(&format!(
+            "Evaluated update {} of {}: success {:.3}, return {:.3}{}",
+            self.progress.step,
+            self.status.total_steps,
+            summary.success(),
+            summary.mean_return(),
+            if is_best { ", the best so far" } else { "" }
+        ));
     }
 
     fn evaluates_at(&self, step: u64) -> bool {
