@@ -1,5 +1,6 @@
 //! Starting and joining threads.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread::{Builder, ScopedJoinHandle};
 
 use anyhow::{Context, Result};
@@ -16,4 +17,34 @@ pub(crate) fn spawn_helper(name: &str, work: impl FnOnce() + Send + 'static) -> 
 /// What a thread gave. If it panicked, so does this one.
 pub(crate) fn joined<T>(thread: ScopedJoinHandle<'_, T>) -> T {
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+/// Works through items on so many threads, and gives the results in the items' order. An error ends the work.
+pub(crate) fn map<I: Sync, T: Send>(
+    items: &[I],
+    threads: usize,
+    work: impl Fn(&I) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let next = AtomicUsize::new(0);
+    let take_turns = || -> Result<Vec<(usize, T)>> {
+        let mut done = Vec::new();
+        loop {
+            let place = next.fetch_add(1, Ordering::Relaxed);
+            let Some(item) = items.get(place) else { return Ok(done) };
+            let result = work(item).inspect_err(|_| next.store(items.len(), Ordering::Relaxed))?;
+            done.push((place, result));
+        }
+    };
+    let mut done = std::thread::scope(|scope| -> Result<_> {
+        // If a thread cannot be started, the others do its share.
+        let start = |_| Builder::new().spawn_scoped(scope, take_turns).ok();
+        let helpers: Vec<_> = (1..threads.min(items.len())).filter_map(start).collect();
+        let mut done = take_turns()?;
+        for helper in helpers {
+            done.extend(joined(helper)?);
+        }
+        Ok(done)
+    })?;
+    done.sort_by_key(|(place, _)| *place);
+    Ok(done.into_iter().map(|(_, result)| result).collect())
 }

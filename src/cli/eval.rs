@@ -2,22 +2,21 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::options::{Settings, count, whole};
+use super::options::{Settings, count, threads, whole};
 use super::output::Output;
 use super::screens;
 use crate::agents::ALGORITHMS;
-use crate::progress::Progress;
-use crate::run::{
-    ByTrial, FIRST_VALIDATION_SEED, Folder, RandomPolicy, SavedRun, SplitResult, Summary, Which,
-    observing_play, seeds,
-};
+use crate::report::Leaderboard;
+use crate::run::{EvalPlan, Evaluation, FIRST_VALIDATION_SEED, Folder, SavedRun, Which};
+use crate::text::{shell_word, whole_number};
 use crate::tui::{self, Eval};
 use crate::{console, nn};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A run folder
-    run: PathBuf,
+    /// A run folder. Several, or a folder of them such as a sweep's, get a row each
+    #[arg(value_name = "RUN", required = true)]
+    runs: Vec<PathBuf>,
     /// How many episodes to play
     #[arg(long, default_value_t = Eval::DEFAULT_EPISODES, value_parser = count::<1_000_000>)]
     episodes: u64,
@@ -27,7 +26,7 @@ pub(super) struct Args {
     /// Which checkpoint to evaluate
     #[arg(long, value_enum, default_value_t = Which::Best)]
     checkpoint: Which,
-    /// Print the results as one object
+    /// Print the results as one object, or as an array for many runs
     #[arg(long)]
     json: bool,
     #[command(flatten)]
@@ -35,48 +34,58 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
-    let run = SavedRun::open(Folder::find(&args.run)?, args.checkpoint, &args.settings.pairs, ALGORITHMS)?;
-    nn::set_threads(run.config.threads())?;
     if args.seed.saturating_add(args.episodes) > FIRST_VALIDATION_SEED {
         console::warn(format!(
             "seeds from {FIRST_VALIDATION_SEED} on are those of validation and training, so the run may know these levels"
         ));
     }
+    // The arguments decide the form of the output, so a sweep that has only one run so far still gets rows.
+    let named = match &args.runs[..] {
+        [path] => Folder::find(path).ok(),
+        _ => None,
+    };
+    if let Some(folder) = &named
+        && folder.checkpoint(args.checkpoint).exists()
+    {
+        return evaluate_one(folder, args, out);
+    }
+    let folders = Folder::gather(&args.runs)?;
+    match &named {
+        Some(folder) if folders == [folder.clone()] => evaluate_one(folder, args, out),
+        _ => evaluate_many(&folders, args, out),
+    }
+}
+
+fn evaluate_one(folder: &Folder, args: &Args, out: &mut Output) -> Result<()> {
+    let run = SavedRun::open(folder.clone(), args.checkpoint, &args.settings.pairs, ALGORITHMS)?;
+    nn::set_threads(run.config.threads())?;
     if !args.json && tui::is_available() {
         return screens::show(Eval::start(run, args.seed, args.episodes)?, out);
     }
-    let env = run.config.setup.env.as_ref();
-    let levels = seeds(args.seed, args.episodes);
-    let policy = shown("Playing the policy", args.episodes, || {
-        Summary::of(env, run.policy(env)?.as_mut(), levels.clone())
-    })?;
-    let random =
-        shown("Playing at random", args.episodes, || Summary::of(env, &mut RandomPolicy, levels.clone()))?;
-    let mut splits = Vec::new();
-    for split in shown("Finding the splits' levels", 0, || run.splits(args.seed, args.episodes))? {
-        // The policy and the random baseline each play every seed.
-        let episodes = split.parts.iter().map(|(_, seeds)| 2 * seeds.len() as u64).sum();
-        splits.push(shown(&format!("Playing the split {}", split.name), episodes, || split.play(&run))?);
+    let results = Evaluation::of(&run, args.seed, args.episodes)?;
+    if args.json {
+        return out.json(&results.to_json());
     }
-    let trials = shown("Playing with the memory cleared", args.episodes, || {
-        ByTrial::measure(env, &policy, || run.policy(env), levels)
-    })?;
-    if !args.json {
-        return out.line(&run.report(&policy, &random, &splits, trials.as_ref()));
-    }
-    let mut results = policy.to_json();
-    trials.iter().for_each(|trials| trials.add_to(&mut results));
-    results["random"] = random.to_json();
-    results["splits"] = SplitResult::to_json(&splits);
-    results["environment"] = run.config.setup.entry.id().into();
-    results["seed"] = args.seed.into();
-    results["checkpoint"] = run.which.name().into();
-    results["step"] = run.step.into();
-    out.json(&results)
+    out.line(&run.report(&results.policy, &results.random, &results.splits, results.trials.as_ref()))
 }
 
-/// Shows the progress of work that plays so many episodes.
-fn shown<T>(what: &str, episodes: u64, work: impl FnOnce() -> T) -> T {
-    let progress = Progress::new(what, episodes, "episodes");
-    observing_play(move |ended| progress.advance(ended), work)
+fn evaluate_many(folders: &[Folder], args: &Args, out: &mut Output) -> Result<()> {
+    let settings = &args.settings.pairs;
+    let set_threads = settings.iter().rfind(|(key, _)| key == "threads");
+    let plan = EvalPlan {
+        which: args.checkpoint,
+        settings,
+        first_seed: args.seed,
+        episodes: args.episodes,
+        threads: threads(set_threads.and_then(|(_, value)| whole_number(value)).filter(|count| *count > 0)),
+        algorithms: ALGORITHMS,
+    };
+    let leaderboard = Leaderboard::of(folders, &plan)?;
+    if args.json {
+        return out.json(&leaderboard.to_json());
+    }
+    out.line(&leaderboard.text())?;
+    let paths = Vec::from_iter(args.runs.iter().map(|path| shell_word(&path.to_string_lossy()))).join(" ");
+    out.line(&format!("\nTo watch the best play: gridlab eval {}", shell_word(leaderboard.best_path())))?;
+    out.line(&format!("To compare over seeds:  gridlab report {paths} --eval {}", args.episodes))
 }

@@ -84,7 +84,7 @@ enum Command {
     Pause(control::Args),
     /// Let paused runs go on
     Unpause(control::Args),
-    /// Evaluate a run beside the random policy
+    /// Evaluate a run, or many, beside the random policy
     Eval(eval::Args),
     /// Train a grid of settings and seeds
     Sweep(sweep::Args),

@@ -18,6 +18,12 @@ fn last_part(key: &str) -> &str {
     key.rsplit('.').next().unwrap_or(key)
 }
 
+/// A key's last part, unless another of `keys` has that too.
+pub(super) fn short_key<'a>(key: &'a str, keys: &[&str]) -> &'a str {
+    let namesakes = keys.iter().filter(|other| last_part(other) == last_part(key)).count();
+    if namesakes == 1 { last_part(key) } else { key }
+}
+
 /// The dotted key that `typed` means.
 pub(super) fn full_key(runs: &[Run], typed: &str) -> Result<String> {
     let known: BTreeSet<&str> = runs.iter().flat_map(|run| run.settings.keys()).map(String::as_str).collect();
@@ -94,15 +100,13 @@ fn label_by_settings(groups: &mut [Group<'_>], ignored: &[&String]) {
     }
     // Another algorithm brings keys of its own, which have one value and say nothing more.
     values.retain(|_, values| values.len() > 1);
-    let short = |key: &'_ String| {
-        let namesakes = values.keys().filter(|other| last_part(other) == last_part(key)).count();
-        if namesakes == 1 { last_part(key).to_owned() } else { key.clone() }
-    };
+    let keys = Vec::from_iter(values.keys().map(|key| key.as_str()));
     let mut uses = BTreeMap::<String, usize>::new();
     for group in groups {
         let telling =
             settings(group.runs[0], ignored).into_iter().filter(|(key, _)| values.contains_key(key));
-        let parts: Vec<String> = telling.map(|(key, value)| format!("{}={value}", short(key))).collect();
+        let parts: Vec<String> =
+            telling.map(|(key, value)| format!("{}={value}", short_key(key, &keys))).collect();
         let label = if parts.is_empty() { "all".into() } else { parts.join(",") };
         // Groups may still differ in which keys they have.
         let count = uses.entry(label.clone()).or_default();

@@ -74,6 +74,16 @@ pub(crate) fn read_runs(folders: Vec<Folder>, also: &[String], cut: Option<u64>)
     Ok(runs)
 }
 
+/// All that decide a run, each value in one spelling.
+pub(super) fn read_settings(folder: &Folder) -> Result<BTreeMap<String, String>> {
+    let path = folder.config();
+    let config = run::parse_table(&path.display().to_string(), &run::read_text(&path)?)?;
+    let mut settings: BTreeMap<String, String> =
+        run::leaves(&config).into_iter().map(|(key, value)| (key, one_spelling(value))).collect();
+    settings.retain(|key, _| !FREE_KEYS.contains(&key.as_str()));
+    Ok(settings)
+}
+
 fn find_level_defaults(runs: &mut [Run]) {
     let is_shared =
         |key: &String, value: &String| runs.iter().all(|run| run.settings.get(key) == Some(value));
@@ -146,11 +156,7 @@ fn without_repeats(runs: Vec<Run>) -> Vec<Run> {
 
 impl Run {
     fn read(folder: Folder, also: &[String], cut: Option<u64>) -> Result<Self> {
-        let path = folder.config();
-        let config = run::parse_table(&path.display().to_string(), &run::read_text(&path)?)?;
-        let mut settings: BTreeMap<String, String> =
-            run::leaves(&config).into_iter().map(|(key, value)| (key, one_spelling(value))).collect();
-        settings.retain(|key, _| !FREE_KEYS.contains(&key.as_str()));
+        let mut settings = read_settings(&folder)?;
         let mut run = Self {
             seed: settings.remove("seed").unwrap_or("0".into()),
             settings,

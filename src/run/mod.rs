@@ -7,6 +7,7 @@ mod checkpoint;
 mod config;
 mod control;
 mod evaluate;
+mod evaluation;
 mod finder;
 mod folder;
 mod follower;
@@ -47,6 +48,7 @@ pub(crate) use config::{
 pub(crate) use evaluate::{
     Played, Summary, WAVE, assess_only, evaluate, observing_play, play_to_the_end, seeds,
 };
+pub(crate) use evaluation::{EvalPlan, Evaluation};
 pub(crate) use finder::Finder;
 pub(crate) use folder::{Folder, RUNS};
 pub(crate) use follower::follow;

@@ -14,8 +14,8 @@ pub(crate) struct Split {
 
 #[derive(Clone)]
 pub(crate) struct SplitResult {
-    name: &'static str,
-    policy: Summary,
+    pub name: &'static str,
+    pub policy: Summary,
     random: Summary,
 }
 

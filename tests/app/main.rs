@@ -4,6 +4,7 @@ mod commands;
 mod dataset_writers;
 mod datasets;
 mod encoders;
+mod evaluations;
 mod families;
 mod faults;
 mod foreign_datasets;

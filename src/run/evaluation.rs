@@ -1,0 +1,89 @@
+//! All that is measured of a checkpoint on fresh episodes, for one run or for many side by side.
+
+use anyhow::Result;
+use serde_json::Value;
+
+use super::{
+    Algorithm, ByTrial, Folder, RandomPolicy, SavedRun, Setting, SplitResult, Summary, Which, observing_play,
+    seeds,
+};
+use crate::progress::Progress;
+use crate::{nn, threads};
+
+pub(crate) struct Evaluation {
+    pub policy: Summary,
+    pub random: Summary,
+    pub splits: Vec<SplitResult>,
+    pub trials: Option<ByTrial>,
+    environment: String,
+    first_seed: u64,
+    which: Which,
+    step: u64,
+}
+
+impl Evaluation {
+    pub fn of(run: &SavedRun, first_seed: u64, episodes: u64) -> Result<Self> {
+        let env = run.config.setup.env.as_ref();
+        let levels = seeds(first_seed, episodes);
+        let policy = shown("Playing the policy", episodes, || {
+            Summary::of(env, run.policy(env)?.as_mut(), levels.clone())
+        })?;
+        let random =
+            shown("Playing at random", episodes, || Summary::of(env, &mut RandomPolicy, levels.clone()))?;
+        let mut splits = Vec::new();
+        for split in shown("Finding the splits' levels", 0, || run.splits(first_seed, episodes))? {
+            // The policy and the random baseline each play every seed.
+            let played = split.parts.iter().map(|(_, seeds)| 2 * seeds.len() as u64).sum();
+            splits.push(shown(&format!("Playing the split {}", split.name), played, || split.play(run))?);
+        }
+        let trials = shown("Playing with the memory cleared", episodes, || {
+            ByTrial::measure(env, &policy, || run.policy(env), levels)
+        })?;
+        let environment = run.config.setup.entry.id().into();
+        Ok(Self { policy, random, splits, trials, environment, first_seed, which: run.which, step: run.step })
+    }
+
+    pub fn to_json(&self) -> Value {
+        let mut results = self.policy.to_json();
+        self.trials.iter().for_each(|trials| trials.add_to(&mut results));
+        results["random"] = self.random.to_json();
+        results["splits"] = SplitResult::to_json(&self.splits);
+        results["environment"] = self.environment.as_str().into();
+        results["seed"] = self.first_seed.into();
+        results["checkpoint"] = self.which.name().into();
+        results["step"] = self.step.into();
+        results
+    }
+}
+
+/// Shows the progress of work that plays so many episodes.
+fn shown<T>(what: &str, episodes: u64, work: impl FnOnce() -> T) -> T {
+    let progress = Progress::new(what, episodes, "episodes");
+    observing_play(move |ended| progress.advance(ended), work)
+}
+
+/// How to evaluate each of many runs.
+pub(crate) struct EvalPlan<'a> {
+    pub which: Which,
+    pub settings: &'a [Setting],
+    pub first_seed: u64,
+    pub episodes: u64,
+    pub threads: usize,
+    pub algorithms: &'static [Algorithm],
+}
+
+impl EvalPlan<'_> {
+    /// An outcome for each run, in their order. It fails as a whole only if it is told to stop.
+    pub fn evaluate(&self, folders: &[&Folder]) -> Result<Vec<Result<Evaluation>>> {
+        // Whole runs use the cores best. Those that are left over share single operations.
+        let workers = self.threads.min(folders.len()).max(1);
+        nn::set_threads(self.threads + 1 - workers)?;
+        let progress = Progress::new("Evaluating", folders.len() as u64, "runs");
+        threads::map(folders, workers, |folder| {
+            let run = SavedRun::open((*folder).clone(), self.which, self.settings, self.algorithms);
+            let outcome = run.and_then(|run| Evaluation::of(&run, self.first_seed, self.episodes));
+            progress.advance(1)?;
+            Ok(outcome)
+        })
+    }
+}
