@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::points::Point;
+use super::points::{self, Point, Top};
+use super::runs::Run;
 use super::{Question, distinct};
 use crate::console;
 use crate::run::Axis;
@@ -25,6 +26,21 @@ pub(super) fn warn_of(cases: impl IntoIterator<Item = String>, sentence: impl Fn
     if !cases.is_empty() {
         console::warn(sentence(&cases.join("; ")));
     }
+}
+
+pub(super) fn warn_of_runs_without(metric: &str, runs: &[Run], top: Option<&Top>) {
+    let is_logged = runs.iter().any(|run| run.logged.contains_key(metric));
+    if top.is_some() && !is_logged {
+        console::warn(format!("--top does nothing for {metric}, which a run measures only once"));
+    }
+    let wanted = match top {
+        Some(Top { ranking, .. }) if is_logged && ranking.metric != metric => {
+            format!("{metric} at a step with {}", ranking.metric)
+        }
+        _ => metric.into(),
+    };
+    let lacking = runs.iter().filter(|run| points::scores(run, metric, top).is_empty());
+    warn_of(lacking.map(Run::name), |list| format!("runs that have no {wanted} are left out of it: {list}"));
 }
 
 /// The points of one group for one metric.
@@ -55,9 +71,12 @@ pub(super) fn warn_of_weak_evidence(all: &[Series<'_>], question: &Question) {
                 "a finished run keeps its last value, and an unfinished one drops out"
             }
             Question { top: Some(_), .. } => "a longer run has more evaluations to choose from",
+            Question { episodes: Some(_), .. } => "a longer run has more checkpoints to choose from",
             _ => "each is scored at its own end",
         };
-        format!("runs differ in length: {list}; {treatment} (--cut STEP compares them at one step)")
+        let advice =
+            if question.episodes.is_some() { "" } else { " (--cut STEP compares them at one point)" };
+        format!("runs differ in length: {list}; {treatment}{advice}")
     });
     if question.along.is_none() {
         warn_of(unequal_budgets(all), |list| {
@@ -90,7 +109,7 @@ fn unequal_lengths(series: &Series<'_>) -> Option<String> {
         let ends = runs.iter().filter_map(|(run, _)| Some(run.logged.get(series.metric)?.last()?.step));
         let first = ends.clone().reduce(f64::min)?;
         let last = ends.reduce(f64::max)?;
-        (first < last).then(|| format!("those of {} end at steps {first} to {last}", series.label))
+        (first < last).then(|| format!("those of {} end at updates {first} to {last}", series.label))
     })
 }
 

@@ -1,62 +1,75 @@
 //! Statistics over many runs, as tables, charts and figures. `docs/sweeps.md` gives the method.
 
+mod baseline;
 mod cautions;
 mod figure;
+mod fresh;
 mod groups;
 mod heatmaps;
+mod improvement;
 mod layout;
 mod leaderboard;
 mod numbers;
+mod plot;
 mod points;
+mod question;
 mod ranking;
 mod runs;
+mod speed;
+mod standings;
 mod statistics;
 mod tables;
+mod verdict;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, ensure};
 use serde::Serialize;
 
-use self::cautions::{Series, warn_of, warn_of_weak_evidence};
-use self::groups::{full_key, groups, with_dependents};
+use self::baseline::Candidate;
+use self::cautions::{Series, warn_of_runs_without, warn_of_weak_evidence};
+pub(crate) use self::fresh::evaluate_afresh;
+use self::groups::{Group, full_key, groups, short_key, with_dependents};
 pub(crate) use self::heatmaps::Heatmaps;
 pub(crate) use self::leaderboard::Leaderboard;
-use self::points::Top;
-use self::ranking::Ranking;
+pub(crate) use self::plot::Plot;
+use self::points::{Point, Top};
+pub(crate) use self::question::Question;
 pub(crate) use self::ranking::{Best, is_lower_better};
 use self::runs::Run;
 pub(crate) use self::runs::read_runs;
+use self::standings::{Contender, Standing, Standings};
 use self::statistics::Estimate;
 pub(crate) use self::statistics::iqm;
 use crate::console;
-use crate::error::{suggestion, usage};
 use crate::progress::Progress;
 use crate::run::Axis;
-
-pub(crate) struct Question {
-    /// Empty for the successes that the runs have.
-    pub metrics: Vec<String>,
-    /// The setting along the x axis, and the one whose values are strata.
-    pub by: Option<String>,
-    pub pool: Option<String>,
-    /// Scores a run by so many of its best evaluations, and not by its last.
-    pub top: Option<usize>,
-    pub select: Option<String>,
-    /// `None` leaves it to the name of the metric that selects.
-    pub best: Option<Best>,
-    /// Asks for learning curves.
-    pub along: Option<Axis>,
-    pub replicates: usize,
-}
 
 #[derive(Serialize)]
 pub(crate) struct Report {
     /// What `x` is, if there is one.
     axis: Option<String>,
+    /// For each metric, the best group first.
     rows: Vec<Row>,
+    score: Score,
+    /// How many `--eval` has played.
+    episodes: Option<u64>,
+    #[serde(rename = "verdicts")]
+    standings: Vec<Standings>,
+    /// For each metric, where its scores come from.
+    #[serde(skip)]
+    origins: Vec<String>,
     #[serde(skip)]
     is_curves: bool,
+}
+
+/// What a run is scored by.
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Score {
+    Last,
+    Top,
+    Fresh,
 }
 
 #[derive(Serialize)]
@@ -69,20 +82,8 @@ struct Row {
     runs: usize,
     /// The same estimate for a random policy, where the runs have measured one.
     random: Option<f64>,
-}
-
-fn default_metrics(runs: &[Run], question: &Question) -> Vec<String> {
-    let is_split_success = |name: &&str| {
-        name.starts_with("splits/") && name.ends_with("/success") && name.matches('/').count() == 2
-    };
-    let splits = distinct(runs.iter().flat_map(Run::metrics).filter(is_split_success));
-    if question.top.is_none() && question.along.is_none() && !splits.is_empty() {
-        splits.into_iter().map(String::from).collect()
-    } else if runs.iter().any(|run| run.logged.contains_key("ood/success")) {
-        vec!["id/success".into(), "ood/success".into()]
-    } else {
-        vec!["eval/success".into()]
-    }
+    #[serde(flatten)]
+    standing: Standing,
 }
 
 /// In the order that they first come.
@@ -91,42 +92,44 @@ fn distinct<T: Ord + Copy>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     items.into_iter().filter(|item| seen.insert(*item)).collect()
 }
 
-fn check_metric(runs: &[Run], metric: &str) -> Result<()> {
-    let known = distinct(runs.iter().flat_map(Run::metrics));
-    if known.contains(&metric) {
-        return Ok(());
-    }
-    let advice = if metric.starts_with("splits/") && !known.iter().any(|name| name.starts_with("splits/")) {
-        "only a finished run has splits, and --cut leaves them out".into()
-    } else if known.is_empty() {
-        "they have logged nothing, or nothing up to --cut".into()
-    } else {
-        suggestion(metric, known)
+/// Whether a metric lies between 0 and 1.
+fn is_rate(metric: &str) -> bool {
+    metric.contains("success") || metric.ends_with("f1")
+}
+
+/// The name of a point of `--by`, where the points of a single group are compared with each other.
+fn point_label(key: &str, value: &str) -> String {
+    format!("{}={value}", short_key(key, &[key]))
+}
+
+fn baseline_candidates<'a>(groups: &[Group<'a>], points_by: Option<&String>) -> Vec<Candidate<'a>> {
+    let Some(key) = points_by else {
+        let candidate =
+            |group: &Group<'a>| Candidate { label: group.label.clone(), runs: group.runs.clone() };
+        return groups.iter().map(candidate).collect();
     };
-    Err(usage!("no run has the metric `{metric}`; {advice}"))
+    let mut by_label = BTreeMap::<String, Vec<&Run>>::new();
+    for run in groups.iter().flat_map(|group| &group.runs) {
+        by_label.entry(point_label(key, run.setting(Some(key)))).or_default().push(run);
+    }
+    by_label.into_iter().map(|(label, runs)| Candidate { label, runs }).collect()
 }
 
-fn top_of(question: &Question, first_metric: &str) -> Option<Top> {
-    let count = question.top?;
-    // Choosing evaluations by a held-out score would flatter it.
-    let twin = first_metric.strip_prefix("ood/").map(|name| format!("id/{name}"));
-    let select = question.select.as_deref().or(twin.as_deref()).unwrap_or(first_metric);
-    Some(Top { count, ranking: Ranking::new(select, question.best) })
-}
-
-fn warn_of_runs_without(metric: &str, runs: &[Run], top: Option<&Top>) {
+/// Says which kind of score a metric's is.
+fn origin(metric: &str, runs: &[Run], top: Option<&Top>, question: &Question) -> String {
     let is_logged = runs.iter().any(|run| run.logged.contains_key(metric));
-    if top.is_some() && !is_logged {
-        console::warn(format!("--top does nothing for {metric}, which a run measures only once"));
-    }
-    let wanted = match top {
-        Some(Top { ranking, .. }) if is_logged && ranking.metric != metric => {
-            format!("{metric} at a step with {}", ranking.metric)
+    let is_validation = ["eval/", "id/", "ood/"].iter().any(|prefix| metric.starts_with(prefix));
+    let kind = if is_validation { "validation" } else { "value" };
+    let until = question.cut.map_or(String::new(), |cut| format!(" up to --cut {cut}"));
+    match (question.episodes, top) {
+        (Some(episodes), _) => format!("each run's best checkpoint on {episodes} fresh episodes"),
+        _ if !is_logged => "each run's best checkpoint, as evaluated when training ended".into(),
+        (_, Some(Top { count, ranking })) if ranking.metric != metric => {
+            format!("each run's {count} {kind}s with the best {}{until}", ranking.metric)
         }
-        _ => metric.into(),
-    };
-    let lacking = runs.iter().filter(|run| points::scores(run, metric, top).is_empty());
-    warn_of(lacking.map(Run::name), |list| format!("runs that have no {wanted} are left out of it: {list}"));
+        (_, Some(Top { count, .. })) => format!("each run's {count} best {kind}s{until}"),
+        _ => format!("each run's last {kind}{until}"),
+    }
 }
 
 impl Report {
@@ -137,29 +140,21 @@ impl Report {
         if by.is_some() && by == pool {
             console::warn("--pool does nothing, since --by keeps the values of the same setting apart");
         }
-        let asked = if question.metrics.is_empty() {
-            default_metrics(runs, question)
-        } else {
-            question.metrics.clone()
-        };
-        asked.iter().chain(&question.select).try_for_each(|metric| check_metric(runs, metric))?;
-        let metrics = distinct(asked.iter().map(String::as_str));
-        let top = top_of(question, metrics[0]);
-        if let Some(Top { ranking, .. }) = &top
-            && question.select.is_none()
-            && question.metrics.len() > 1
-        {
-            console::warn(format!(
-                "--top chooses the evaluations by {} for every metric; --select says otherwise",
-                ranking.metric
-            ));
+        let metrics = question.metrics_for(runs)?;
+        let top = question.top_for(&metrics[0]);
+        let groups = groups(runs, &with_dependents(runs, &Vec::from_iter(by.iter().chain(&pool))));
+        let points_by = if groups.len() == 1 { by.as_ref() } else { None };
+        let candidates = baseline_candidates(&groups, points_by);
+        let baseline =
+            question.baseline.as_ref().map(|typed| baseline::find(typed, &candidates)).transpose()?;
+        if baseline.is_some() && candidates.len() == 1 {
+            console::warn("--baseline does nothing, since the runs make a single group");
         }
 
-        let groups = groups(runs, &with_dependents(runs, &Vec::from_iter(by.iter().chain(&pool))));
         let mut all = Vec::new();
         for metric in &metrics {
             warn_of_runs_without(metric, runs, top.as_ref());
-            if question.along.is_some() && !runs.iter().any(|run| run.logged.contains_key(*metric)) {
+            if question.along.is_some() && !runs.iter().any(|run| run.logged.contains_key(metric)) {
                 console::warn(format!("{metric} has no curve, since a run measures it only once"));
             }
             for group in &groups {
@@ -167,19 +162,91 @@ impl Report {
                     Some(axis) => points::curve(&group.runs, metric, axis, pool.as_ref()),
                     None => points::summary(&group.runs, metric, top.as_ref(), by.as_ref(), pool.as_ref())?,
                 };
-                all.push(Series { metric, label: &group.label, points });
+                if !points.is_empty() {
+                    all.push(Series { metric, label: &group.label, points });
+                }
             }
         }
         warn_of_weak_evidence(&all, question);
-        let rows = estimate_all(&all, question.replicates)?;
-        ensure!(!rows.is_empty(), "the runs have logged nothing of {}", metrics.join(" or "));
+        ensure!(!all.is_empty(), "the runs have logged nothing of {}", metrics.join(" or "));
 
         let along = question.along.map(|axis| match axis {
             Axis::Updates => "updates".into(),
             Axis::EnvSteps => "environment steps".into(),
             Axis::Seconds => "seconds".into(),
         });
-        Ok(Self { is_curves: along.is_some(), axis: along.or(by), rows })
+        let mut report = Self {
+            is_curves: along.is_some(),
+            axis: along.or(by.clone()),
+            rows: Vec::new(),
+            score: match question {
+                Question { episodes: Some(_), .. } => Score::Fresh,
+                Question { top: Some(_), .. } => Score::Top,
+                _ => Score::Last,
+            },
+            episodes: question.episodes,
+            standings: Vec::new(),
+            origins: Vec::new(),
+        };
+        let points: usize = all.iter().map(|series| series.points.len()).sum();
+        let progress = Progress::new("Bootstrapping", (points * question.replicates) as u64, "samples");
+        for of_metric in all.chunk_by(|one, other| one.metric == other.metric) {
+            let metric = of_metric[0].metric;
+            let standings =
+                Standings::of(metric, &Self::contenders(of_metric, points_by), baseline, question)?;
+            report.add_rows(of_metric, &standings, question.replicates, &progress)?;
+            report.standings.push(standings);
+            report.origins.push(origin(metric, runs, top.as_ref(), question));
+        }
+        Ok(report)
+    }
+
+    fn contenders<'a>(all: &'a [Series<'a>], points_by: Option<&String>) -> Vec<Contender<'a>> {
+        if let Some(key) = points_by {
+            let of_point = |point: &'a Point<'a>| Contender::new(point_label(key, point.by), &[("", point)]);
+            return all.iter().flat_map(|series| &series.points).map(of_point).collect();
+        }
+        let of_group = |series: &'a Series<'a>| {
+            Contender::new(
+                series.label.into(),
+                &Vec::from_iter(series.points.iter().map(|point| (point.by, point))),
+            )
+        };
+        all.iter().map(of_group).collect()
+    }
+
+    /// Groups come in the order of their ranks, and each group's points in the order of x.
+    fn add_rows(
+        &mut self,
+        all: &[Series<'_>],
+        standings: &Standings,
+        replicates: usize,
+        progress: &Progress,
+    ) -> Result<()> {
+        let mut entries = Vec::from_iter(&standings.entries);
+        let mut placed = Vec::new();
+        if entries.len() == all.len() {
+            for entry in entries {
+                let series = &all[entry.contender];
+                placed.extend(series.points.iter().map(|point| (series, point, entry)));
+            }
+        } else {
+            // The contenders are the points of the only group.
+            entries.sort_by_key(|entry| entry.contender);
+            placed.extend(all[0].points.iter().zip(entries).map(|(point, entry)| (&all[0], point, entry)));
+        }
+        for (series, point, entry) in placed {
+            self.rows.push(Row {
+                metric: series.metric.into(),
+                group: series.label.into(),
+                x: point.x,
+                estimate: Estimate::of(&point.scores(), replicates, progress)?,
+                runs: point.runs(),
+                random: point.random_scores(series.metric).map(|strata| statistics::stratified_iqm(&strata)),
+                standing: entry.standing.clone(),
+            });
+        }
+        Ok(())
     }
 
     fn metrics(&self) -> Vec<&str> {
@@ -196,11 +263,10 @@ impl Report {
 
     /// From 0 to 1 for rates, or else just what the intervals need.
     fn range_of(&self, metric: &str) -> [f64; 2] {
-        let is_rate = metric.contains("success") || metric.ends_with("f1");
         let values = self.rows_of(metric).flat_map(|Row { estimate, random, .. }| {
             [Some(estimate.iqm), estimate.low, estimate.high, *random].into_iter().flatten()
         });
-        let ends: &[f64] = if is_rate { &[0.0, 1.0] } else { &[] };
+        let ends: &[f64] = if is_rate(metric) { &[0.0, 1.0] } else { &[] };
         span(values.chain(ends.iter().copied()))
     }
 
@@ -218,31 +284,19 @@ impl Report {
         numbers::label(x, x.abs() * if self.is_curves { 5e-3 } else { 1e-12 })
     }
 
-    /// Where an x lies between the smallest and the largest. Settings that span a factor of 8 go by their logarithms.
+    /// Settings that span a factor of 8 go by their logarithms.
+    fn is_x_log(&self) -> bool {
+        let [low, high] = span(self.xs().into_iter());
+        low > 0.0 && high >= 8.0 * low
+    }
+
+    /// Where an x lies between the smallest and the largest.
     fn x_scale(&self) -> impl Fn(f64) -> f64 + use<> {
         let [low, high] = span(self.xs().into_iter());
-        let bend = move |x: f64| if low > 0.0 && high >= 8.0 * low { x.ln() } else { x };
+        let is_log = self.is_x_log();
+        let bend = move |x: f64| if is_log { x.ln() } else { x };
         move |x| (bend(x) - bend(low)) / (bend(high) - bend(low))
     }
-}
-
-fn estimate_all(all: &[Series<'_>], replicates: usize) -> Result<Vec<Row>> {
-    let points: usize = all.iter().map(|series| series.points.len()).sum();
-    let progress = Progress::new("Bootstrapping", (points * replicates) as u64, "samples");
-    let mut rows = Vec::new();
-    for Series { metric, label, points } in all {
-        for point in points {
-            rows.push(Row {
-                metric: (*metric).into(),
-                group: (*label).into(),
-                x: point.x,
-                estimate: Estimate::of(&point.scores(), replicates, &progress)?,
-                runs: point.runs(),
-                random: point.random_scores(metric).map(|strata| statistics::stratified_iqm(&strata)),
-            });
-        }
-    }
-    Ok(rows)
 }
 
 /// From the least to the greatest. If they differ only by rounding, it is a range around them.

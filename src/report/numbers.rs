@@ -29,14 +29,27 @@ fn figure(number: f64, extra: usize) -> String {
     format!("{number:.*}", decimals + extra)
 }
 
+/// How few significant digits give a number to within `tolerance`.
+fn digits_needed(number: f64, tolerance: f64) -> usize {
+    (1..17).find(|digits| (with_digits(number, *digits) - number).abs() <= tolerance).unwrap_or(17)
+}
+
+fn with_digits(number: f64, digits: usize) -> f64 {
+    format!("{number:.*e}", digits - 1).parse().unwrap_or(number)
+}
+
+/// The roundest number within `tolerance`.
+pub(super) fn rounded(number: f64, tolerance: f64) -> f64 {
+    with_digits(number, digits_needed(number, tolerance))
+}
+
 /// A short text for a number on an axis, which is off by at most `tolerance`.
 pub(super) fn label(number: f64, tolerance: f64) -> String {
     if number.abs() <= tolerance {
         return "0".into();
     }
-    let rounded = |digits: usize| format!("{number:.*e}", digits - 1).parse().unwrap_or(number);
-    let digits = (1..17).find(|digits| (rounded(*digits) - number).abs() <= tolerance).unwrap_or(17);
-    let number: f64 = rounded(digits);
+    let digits = digits_needed(number, tolerance);
+    let number = with_digits(number, digits);
     match number.abs() {
         ..1e-3 | 1e12.. => format!("{number:e}"),
         1e3.. if digits <= 3 => compact(number),

@@ -21,6 +21,8 @@ pub(super) struct Top {
 #[derive(Default)]
 pub(super) struct Point<'a> {
     pub x: Option<f64>,
+    /// The value of `--by`, as it is written.
+    pub by: &'a str,
     /// Each run with its scores, by the pooled setting's value.
     pub strata: BTreeMap<&'a str, Vec<(&'a Run, Vec<f64>)>>,
 }
@@ -50,7 +52,10 @@ impl<'a> Point<'a> {
 
 /// Empty if the run lacks the metric.
 pub(super) fn scores(run: &Run, metric: &str, top: Option<&Top>) -> Vec<f64> {
-    let Some(samples) = run.logged.get(metric) else { return Vec::from_iter(run.result(metric)) };
+    let samples = match run.logged.get(metric) {
+        Some(samples) if !run.is_fresh => samples,
+        _ => return Vec::from_iter(run.result(metric)),
+    };
     let Some(top) = top else { return Vec::from_iter(samples.last().map(|sample| sample.value)) };
     let at_same_step = |ranked: &Sample| {
         let sample = latest(samples, Axis::Updates, ranked.step)?;
@@ -62,6 +67,15 @@ pub(super) fn scores(run: &Run, metric: &str, top: Option<&Top>) -> Vec<f64> {
 /// The last sample up to a mark on an axis.
 fn latest(samples: &[Sample], axis: Axis, mark: f64) -> Option<&Sample> {
     samples[..samples.partition_point(|sample| sample.along(axis) <= mark)].last()
+}
+
+/// A curve's height, on the line between two samples. It has none before its start, and stays level after its end.
+pub(super) fn value_at(samples: &[Sample], axis: Axis, mark: f64) -> Option<f64> {
+    let passed = samples.partition_point(|sample| sample.along(axis) <= mark);
+    let before = samples[..passed].last()?;
+    let Some(after) = samples.get(passed) else { return Some(before.value) };
+    let share = (mark - before.along(axis)) / (after.along(axis) - before.along(axis));
+    Some(before.value + share * (after.value - before.value))
 }
 
 /// A point for each value of `by`, in order.
@@ -82,6 +96,7 @@ pub(super) fn summary<'a>(
         let point = points.entry(value).or_default();
         if let Some(key) = by {
             let fault = || format!("--by needs a number, and {} has `{key} = {value}`", run.name());
+            point.by = value;
             point.x = Some(real_number(value).with_context(fault)?);
         }
         point.add(run, scores, pool);

@@ -35,12 +35,32 @@ fn words(name: &str) -> Vec<String> {
     spaced.split_whitespace().map(str::to_lowercase).collect()
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
 pub(crate) enum Best {
     #[value(alias = "max")]
     Highest,
     #[value(alias = "min")]
     Lowest,
+}
+
+impl Best {
+    pub(super) fn by_name(metric: &str) -> Self {
+        if is_lower_better(metric) { Self::Lowest } else { Self::Highest }
+    }
+
+    /// A value, turned so that higher is better.
+    pub(super) fn merit(self, value: f64) -> f64 {
+        match self {
+            Self::Highest => value,
+            Self::Lowest => -value,
+        }
+    }
+
+    /// The better one first.
+    pub(super) fn order(self, one: f64, other: f64) -> Ordering {
+        self.merit(other).total_cmp(&self.merit(one))
+    }
 }
 
 pub(super) struct Ranking {
@@ -51,32 +71,24 @@ pub(super) struct Ranking {
 impl Ranking {
     /// Without `best`, the metric's name decides.
     pub fn new(metric: &str, best: Option<Best>) -> Self {
-        let is_cost = is_lower_better(metric);
-        if is_cost && best.is_none() {
+        let by_name = Best::by_name(metric);
+        if by_name == Best::Lowest && best.is_none() {
             console::warn(format!("the lowest {metric} is taken to be the best; --best says otherwise"));
         }
-        let by_name = if is_cost { Best::Lowest } else { Best::Highest };
         Self { metric: metric.into(), best: best.unwrap_or(by_name) }
     }
 
     /// A run's samples of the metric, from the best to the worst. Of equal ones the earlier comes first.
     pub fn samples(&self, run: &Run) -> Vec<Sample> {
         let mut samples = run.logged.get(&self.metric).cloned().unwrap_or_default();
-        samples.sort_by(|one, other| self.order(one.value, other.value));
+        samples.sort_by(|one, other| self.best.order(one.value, other.value));
         samples
     }
 
     /// The run's best value, turned so that higher is better.
     pub fn merit(&self, run: &Run) -> Option<f64> {
         let value = self.samples(run).first().map(|sample| sample.value).or(run.result(&self.metric))?;
-        Some(if self.best == Best::Lowest { -value } else { value })
-    }
-
-    fn order(&self, one: f64, other: f64) -> Ordering {
-        match self.best {
-            Best::Highest => other.total_cmp(&one),
-            Best::Lowest => one.total_cmp(&other),
-        }
+        Some(self.best.merit(value))
     }
 }
 

@@ -1,10 +1,12 @@
 //! Reading runs, and finding those that repeat another.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 
 use anyhow::{Context, Result};
 use serde_json::Value;
 
+use super::Question;
 use super::cautions::warn_of;
 use crate::env::Param;
 use crate::progress::Progress;
@@ -48,12 +50,15 @@ pub(crate) struct Run {
     /// The names of the log's other metrics.
     unread: BTreeSet<String>,
     /// The numbers of `results.json`, such as `splits/ood/success`.
-    results: Vec<(String, f64)>,
+    pub(super) results: Vec<(String, f64)>,
+    /// Its results come from `--eval`, and only they are its scores.
+    pub(super) is_fresh: bool,
 }
 
-/// Reads the metrics that evaluations log and those in `also`, up to the step `cut`. A run that repeats another is
-/// left out.
-pub(crate) fn read_runs(folders: Vec<Folder>, also: &[String], cut: Option<u64>) -> Result<Vec<Run>> {
+/// Reads the metrics that evaluations log and those that are asked for. A run that repeats another is left out.
+pub(crate) fn read_runs(folders: Vec<Folder>, question: &Question) -> Result<Vec<Run>> {
+    let also = &Vec::from_iter(question.metrics.iter().chain(&question.select).cloned());
+    let cut = question.cut;
     let progress = Progress::new("Reading runs", folders.len() as u64, "runs");
     let mut runs = Vec::new();
     for folder in folders {
@@ -67,9 +72,10 @@ pub(crate) fn read_runs(folders: Vec<Folder>, also: &[String], cut: Option<u64>)
         Some(cut) => run.last_step < NEAR_CUT * cut as f64,
         None => run.health != Health::Finished,
     };
-    let state = |run: &Run| format!("{} is {} at step {}", run.name(), run.health.name(), run.last_step);
+    let state = |run: &Run| format!("{} is {} at update {}", run.name(), run.health.name(), run.last_step);
     warn_of(runs.iter().filter(is_unfinished).map(state), |list| {
-        format!("{list}; such a run counts with what it has logged so far")
+        let part = if question.episodes.is_some() { "its best checkpoint" } else { "what it has logged" };
+        format!("{list}; such a run counts with {part} so far")
     });
     Ok(runs)
 }
@@ -166,6 +172,7 @@ impl Run {
             logged: BTreeMap::new(),
             unread: BTreeSet::new(),
             results: Vec::new(),
+            is_fresh: false,
             folder,
         };
         let log = run.folder.metrics();
@@ -240,9 +247,22 @@ impl Run {
         self.folder.path().display().to_string()
     }
 
-    pub(super) fn metrics(&self) -> impl Iterator<Item = &str> {
-        let results = self.results.iter().map(|(name, _)| name);
-        self.logged.keys().chain(results).chain(&self.unread).map(String::as_str)
+    pub(super) fn path(&self) -> &Path {
+        self.folder.path()
+    }
+
+    /// A run that learns from a dataset may take no steps in the environment.
+    pub(super) fn counts_env_steps(&self) -> bool {
+        self.logged.values().filter_map(|samples| samples.last()).any(|last| last.env_steps > 0.0)
+    }
+
+    /// Those that it can be scored by.
+    pub(super) fn metrics(&self) -> Vec<&str> {
+        let mut names = Vec::from_iter(self.results.iter().map(|(name, _)| name.as_str()));
+        if !self.is_fresh {
+            names.extend(self.logged.keys().chain(&self.unread).map(String::as_str));
+        }
+        names
     }
 
     pub(super) fn result(&self, metric: &str) -> Option<f64> {
@@ -252,7 +272,7 @@ impl Run {
     /// What a random policy scores on the same episodes.
     pub(super) fn random_baseline(&self, metric: &str) -> Option<f64> {
         match metric.rsplit_once('/')? {
-            ("eval" | "id" | "train", name) => {
+            ("eval" | "id" | "train", name) if !self.is_fresh => {
                 Some(self.logged.get(&format!("random/{name}"))?.last()?.value)
             }
             (split, name) => self.result(&format!("{split}/random/{name}")),
@@ -264,7 +284,7 @@ impl Run {
     }
 }
 
-fn flatten(name: &str, value: &Value, numbers: &mut Vec<(String, f64)>) {
+pub(super) fn flatten(name: &str, value: &Value, numbers: &mut Vec<(String, f64)>) {
     numbers.extend(value.as_f64().map(|number| (name.to_owned(), number)));
     for (key, inner) in value.as_object().into_iter().flatten() {
         flatten(&format!("{name}/{key}"), inner, numbers);

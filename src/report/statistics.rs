@@ -93,12 +93,12 @@ impl Estimate {
         Ok(Self { iqm, low: Some(quantile(&means, 0.025)), high: Some(quantile(&means, 0.975)) })
     }
 
-    pub(super) fn interval(&self) -> Option<[f64; 2]> {
+    pub fn interval(&self) -> Option<[f64; 2]> {
         Some([self.low?, self.high?])
     }
 }
 
-fn quantile(sorted: &[f64], share: f64) -> f64 {
+pub(super) fn quantile(sorted: &[f64], share: f64) -> f64 {
     let place = share * (sorted.len() - 1) as f64;
     let below = sorted[place as usize];
     let above = sorted[place.ceil() as usize];

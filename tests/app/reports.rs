@@ -75,7 +75,7 @@ fn a_curve_outlasts_its_shortest_run() {
     let (rows, warnings) = report(&scratch, "runs --curves");
     assert_eq!(column(&rows, "x"), json!([100.0, 200.0, 300.0]));
     assert_eq!(column(&rows, "iqm"), json!([0.5, 0.5, 0.75]));
-    assert!(warnings.contains("end at steps 1 to 3"), "{warnings}");
+    assert!(warnings.contains("end at updates 1 to 3"), "{warnings}");
 
     std::fs::remove_file(scratch.path("runs/seed=0/status.json")).unwrap();
     let (rows, warnings) = report(&scratch, "runs --curves");
