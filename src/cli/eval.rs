@@ -7,10 +7,10 @@ use super::output::Output;
 use super::screens;
 use crate::agents::ALGORITHMS;
 use crate::report::Leaderboard;
-use crate::run::{EvalPlan, Evaluation, FIRST_VALIDATION_SEED, Folder, SavedRun, Which};
+use crate::run::{EvalPlan, Evaluation, FIRST_VALIDATION_SEED, Folder, SavedRun, Source, Which};
 use crate::text::{shell_word, whole_number};
 use crate::tui::{self, Eval};
-use crate::{console, nn};
+use crate::{console, nn, paths};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -49,10 +49,13 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     {
         return evaluate_one(folder, args, out);
     }
-    let folders = Folder::gather(&args.runs)?;
+    let sources = Source::gather(&args.runs);
+    let holds_others = |folder: &Folder| {
+        sources.iter().flatten().any(|source| !paths::is_same(source.path(), folder.path()))
+    };
     match &named {
-        Some(folder) if folders == [folder.clone()] => evaluate_one(folder, args, out),
-        _ => evaluate_many(&folders, args, out),
+        Some(folder) if !holds_others(folder) => evaluate_one(folder, args, out),
+        _ => evaluate_many(&sources?, args, out),
     }
 }
 
@@ -69,7 +72,7 @@ fn evaluate_one(folder: &Folder, args: &Args, out: &mut Output) -> Result<()> {
     out.line(&run.report(&results.policy, &results.random, &results.splits, results.trials.as_ref()))
 }
 
-fn evaluate_many(folders: &[Folder], args: &Args, out: &mut Output) -> Result<()> {
+fn evaluate_many(sources: &[Source], args: &Args, out: &mut Output) -> Result<()> {
     let settings = &args.settings.pairs;
     let set_threads = settings.iter().rfind(|(key, _)| key == "threads");
     let plan = EvalPlan {
@@ -80,7 +83,7 @@ fn evaluate_many(folders: &[Folder], args: &Args, out: &mut Output) -> Result<()
         threads: threads(set_threads.and_then(|(_, value)| whole_number(value)).filter(|count| *count > 0)),
         algorithms: ALGORITHMS,
     };
-    let leaderboard = Leaderboard::of(folders, &plan)?;
+    let leaderboard = Leaderboard::of(sources, &plan)?;
     if args.json {
         return out.json(&leaderboard.to_json());
     }

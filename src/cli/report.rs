@@ -10,7 +10,7 @@ use crate::agents::ALGORITHMS;
 use crate::error::usage;
 use crate::files::{self, Existing};
 use crate::report::{Best, Heatmaps, Plot, Question, Report, evaluate_afresh, read_runs};
-use crate::run::{Axis, EvalPlan, Folder, Which};
+use crate::run::{Axis, EvalPlan, Source, Which};
 use crate::text::{printable, real_number};
 use crate::tui::{self, Chart, Curve, MAX_BRIGHT_CURVES, Spread, XAxis, YAxis};
 use crate::{console, paths};
@@ -28,10 +28,10 @@ const FORMATS: [&str; 13] =
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// Run folders, or folders of them. Runs that differ only in their seeds make a group
+    /// Runs, other programs' logs, or folders of them. Runs that differ only in their seeds make a group
     #[arg(value_name = "RUN", required = true)]
     runs: Vec<PathBuf>,
-    /// A logged metric, or a final one such as splits/ood/success; may be repeated [default: the successes]
+    /// A logged metric, or a final one such as splits/ood/success; may be repeated [default: the successes, or a log's return]
     #[arg(long)]
     metric: Vec<String>,
     /// Score each run's best checkpoint on N fresh episodes, as `eval` does, instead of by its last validation
@@ -58,7 +58,7 @@ pub(super) struct Args {
     /// Which values are best, of --select or else of --metric [default: the lowest of a loss or a length, or else the highest]
     #[arg(long, value_name = "WHICH")]
     best: Option<Best>,
-    /// Leave out what was logged after this update
+    /// Leave out what was logged after this update, or this step of another program's log
     #[arg(long, value_name = "STEP", value_parser = whole::<u64>)]
     cut: Option<u64>,
     /// Show learning curves
@@ -124,7 +124,7 @@ impl Args {
     /// A baseline that is given by its path need not be among the other runs.
     fn paths(&self) -> Vec<PathBuf> {
         let baseline = self.baseline.iter().map(PathBuf::from);
-        let holds_runs = |path: &PathBuf| path.exists() && Folder::gather(std::slice::from_ref(path)).is_ok();
+        let holds_runs = |path: &PathBuf| path.exists() && Source::gather(std::slice::from_ref(path)).is_ok();
         self.runs.iter().cloned().chain(baseline.filter(holds_runs)).collect()
     }
 
@@ -186,7 +186,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     args.check_files()?;
     args.warn_of_idle_flags();
     let question = args.question();
-    let mut runs = read_runs(Folder::gather(&args.paths())?, &question)?;
+    let mut runs = read_runs(&Source::gather(&args.paths())?, &question)?;
     if let Some(episodes) = args.eval {
         let plan = EvalPlan {
             which: Which::Best,

@@ -5,6 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use super::distinct;
+use super::reading::settings_in;
 use super::runs::Run;
 use crate::error::usage;
 use crate::paths;
@@ -53,19 +54,6 @@ pub(super) fn find<'a>(typed: &str, candidates: &'a [Candidate<'_>]) -> Result<&
 
 fn is_within(run: &Run, place: &Path) -> bool {
     run.path().canonicalize().unwrap_or_else(|_| paths::absolute(run.path())).starts_with(place)
-}
-
-/// The `key=value` parts of a label. A value may be a list with commas of its own.
-pub(super) fn settings_in(label: &str) -> Vec<(&str, String)> {
-    let mut settings: Vec<(&str, String)> = Vec::new();
-    for part in label.split(',') {
-        match (part.split_once('='), settings.last_mut()) {
-            (Some((key, value)), _) => settings.push((key.trim(), value.into())),
-            (None, Some((_, value))) => *value += &format!(",{part}"),
-            (None, None) => {}
-        }
-    }
-    settings
 }
 
 /// Whether a group has the names that `typed` starts with, and the settings that follow.

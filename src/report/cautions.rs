@@ -43,6 +43,17 @@ pub(super) fn warn_of_runs_without(metric: &str, runs: &[Run], top: Option<&Top>
     warn_of(lacking.map(Run::name), |list| format!("runs that have no {wanted} are left out of it: {list}"));
 }
 
+pub(super) fn warn_of_timeless(metric: &str, runs: &[Run]) {
+    let is_timeless = |run: &&Run| {
+        run.logged
+            .get(metric)
+            .is_some_and(|samples| samples.len() > 1 && samples.iter().all(|at| at.seconds == 0.0))
+    };
+    warn_of(runs.iter().filter(is_timeless).map(Run::name), |list| {
+        format!("runs that have logged no times have no curve over seconds, only a last value: {list}")
+    });
+}
+
 /// The points of one group for one metric.
 pub(super) struct Series<'a> {
     pub metric: &'a str,
@@ -109,7 +120,10 @@ fn unequal_lengths(series: &Series<'_>) -> Option<String> {
         let ends = runs.iter().filter_map(|(run, _)| Some(run.logged.get(series.metric)?.last()?.step));
         let first = ends.clone().reduce(f64::min)?;
         let last = ends.reduce(f64::max)?;
-        (first < last).then(|| format!("those of {} end at updates {first} to {last}", series.label))
+        let (run, _) = runs.first()?;
+        let share = if run.folder().is_some() { 1.0 } else { points::SAME_LENGTH };
+        (first < share * last)
+            .then(|| format!("those of {} end at {}s {first} to {last}", series.label, run.unit()))
     })
 }
 

@@ -3,12 +3,13 @@
 use anyhow::{Result, ensure};
 
 use super::cautions::warn_of;
-use super::runs::{Run, flatten};
+use super::reading::flatten;
+use super::runs::Run;
 use crate::run::{EvalPlan, Evaluation};
 
 /// Gives the runs that could be evaluated, each with the evaluation's numbers as its results.
 pub(crate) fn evaluate_afresh(runs: Vec<Run>, plan: &EvalPlan<'_>) -> Result<Vec<Run>> {
-    let outcomes = plan.evaluate(&Vec::from_iter(runs.iter().map(|run| &run.folder)))?;
+    let outcomes = plan.evaluate(&Vec::from_iter(runs.iter().map(|run| &run.source)))?;
     let mut evaluated = Vec::new();
     let mut faults = Vec::new();
     for (mut run, outcome) in runs.into_iter().zip(outcomes) {

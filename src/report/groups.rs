@@ -71,8 +71,24 @@ fn settings<'a>(run: &'a Run, ignored: &[&String]) -> Vec<(&'a String, &'a Strin
     run.settings.iter().filter(|(key, _)| !ignored.contains(key) && !is_the_levels(key)).collect()
 }
 
-/// Runs go together when they differ only in their seeds and in the keys `ignored`.
+/// Runs go together when they differ only in their seeds and in the keys `ignored`, and logs when their names do.
 pub(super) fn groups<'a>(runs: &'a [Run], ignored: &[&String]) -> Vec<Group<'a>> {
+    let mut groups = groups_by_settings(runs.iter().filter(|run| run.folder().is_some()), ignored);
+    let mut by_name = BTreeMap::<String, Vec<&Run>>::new();
+    for log in runs.iter().filter(|run| run.folder().is_none()) {
+        by_name.entry(name_without(log, ignored)).or_default().push(log);
+    }
+    for (name, runs) in by_name {
+        let mut label = if name.is_empty() { "all".into() } else { name };
+        while groups.iter().any(|group| group.label == label) {
+            label += " (logs)";
+        }
+        groups.push(Group { label, runs });
+    }
+    groups
+}
+
+fn groups_by_settings<'a>(runs: impl Iterator<Item = &'a Run>, ignored: &[&String]) -> Vec<Group<'a>> {
     let mut groups: Vec<Group<'a>> = Vec::new();
     let mut places = BTreeMap::new();
     for run in runs {
@@ -115,7 +131,7 @@ fn label_by_settings(groups: &mut [Group<'_>], ignored: &[&String]) {
     }
 }
 
-/// A folder's name without the parts that a sweep added for its seed and for `ignored`.
+/// A run's name without the parts that a sweep added for its seed and for `ignored`.
 fn name_without(run: &Run, ignored: &[&String]) -> String {
     let is_ignored = |key: &str| {
         key == "seed"
@@ -123,9 +139,7 @@ fn name_without(run: &Run, ignored: &[&String]) -> String {
                 .iter()
                 .any(|full| [full.as_str(), last_part(full), full.trim_end_matches(".id")].contains(&key))
     };
-    let name = run.folder.name();
-    Vec::from_iter(
-        name.split(',').filter(|part| !part.split_once('=').is_some_and(|(key, _)| is_ignored(key))),
-    )
-    .join(",")
+    let is_kept = |part: &&str| !part.split_once('=').is_some_and(|(key, _)| is_ignored(key));
+    let without = |component: &str| Vec::from_iter(component.split(',').filter(is_kept)).join(",");
+    Vec::from_iter(run.group_name().split('/').map(without).filter(|rest| !rest.is_empty())).join("/")
 }

@@ -42,6 +42,10 @@ struct Heatmap {
     room: Vec<Cell>,
 }
 
+fn has_views(run: &Run) -> bool {
+    run.folder().is_some_and(|folder| folder.views().exists())
+}
+
 /// Leaves out the runs whose best score is in the lowest quarter of the group's range.
 fn keep_the_better(runs: &mut Vec<&Run>, ranking: &Ranking) {
     let lacking = runs.iter().filter(|run| ranking.merit(run).is_none()).map(|run| run.name());
@@ -58,11 +62,12 @@ impl Heatmaps {
         let ranking = question.select.as_ref().map(|metric| Ranking::new(metric, question.best));
         let mut maps: Vec<Heatmap> = Vec::new();
         for Group { label, mut runs } in groups(runs, &with_dependents(runs, &Vec::from_iter(&pool))) {
-            runs.retain(|run| run.folder.views().exists());
+            runs.retain(|run| has_views(run));
             if let Some(ranking) = &ranking {
                 keep_the_better(&mut runs, ranking);
             }
-            let views = runs.iter().map(|run| Views::read(&run.folder)).collect::<Result<Vec<_>>>()?;
+            let views =
+                runs.iter().filter_map(|run| run.folder()).map(Views::read).collect::<Result<Vec<_>>>()?;
             for (number, example) in views.iter().take(1).flat_map(|first| first.examples.iter().enumerate())
             {
                 for first in example.insights.iter().filter(|insight| number == 0 || !insight.room.is_empty())
@@ -110,7 +115,7 @@ impl Heatmaps {
             }
         }
         ensure!(!maps.is_empty(), "none of the runs has views; those with a goal detector do");
-        let lacking = runs.iter().filter(|run| !run.folder.views().exists());
+        let lacking = runs.iter().filter(|run| !has_views(run));
         warn_of(lacking.map(Run::name), |list| format!("runs that have no views are left out: {list}"));
         Ok(Self { maps })
     }

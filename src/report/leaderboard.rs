@@ -9,8 +9,8 @@ use unicode_width::UnicodeWidthStr;
 use super::distinct;
 use super::groups::short_key;
 use super::layout::{Columns, GAP, WIDTH, left_aligned, wrapped};
-use super::runs::read_settings;
-use crate::run::{EvalPlan, Evaluation, Folder, Summary};
+use super::reading::read_settings;
+use crate::run::{EvalPlan, Evaluation, Source, Summary};
 use crate::text::one_line;
 
 struct Entry {
@@ -46,15 +46,18 @@ fn kinds_of_row(labels: &[Label], rows: usize) -> usize {
 
 impl Leaderboard {
     /// Fails if none of the runs can be evaluated.
-    pub fn of(folders: &[Folder], plan: &EvalPlan<'_>) -> Result<Self> {
-        let outcomes = plan.evaluate(&Vec::from_iter(folders))?;
-        let entry = |(folder, outcome): (&Folder, _)| Entry {
-            path: folder.path().display().to_string(),
-            name: folder.name(),
-            settings: read_settings(folder).unwrap_or_default(),
+    pub fn of(sources: &[Source], plan: &EvalPlan<'_>) -> Result<Self> {
+        let outcomes = plan.evaluate(&Vec::from_iter(sources))?;
+        let entry = |(source, outcome): (&Source, _)| Entry {
+            path: source.path().display().to_string(),
+            name: source.name(),
+            settings: match source {
+                Source::Run(folder) => read_settings(folder).unwrap_or_default(),
+                Source::Log(_) => BTreeMap::new(),
+            },
             outcome,
         };
-        let mut entries: Vec<Entry> = folders.iter().zip(outcomes).map(entry).collect();
+        let mut entries: Vec<Entry> = sources.iter().zip(outcomes).map(entry).collect();
         if entries.iter().all(|entry| entry.outcome.is_err()) {
             let first = entries.into_iter().find_map(|entry| entry.outcome.err());
             return Err(first.unwrap_or(anyhow!("there are none")).context("no run can be evaluated"));
@@ -190,7 +193,7 @@ impl Entry {
     /// Its name up to the `key=value` parts that a sweep adds.
     fn own_name(&self) -> &str {
         let Some((head, _)) = self.name.split_once('=') else { return &self.name };
-        head.rsplit_once(',').map_or("", |(name, _)| name)
+        head.rsplit_once([',', '/']).map_or("", |(name, _)| name)
     }
 
     fn score(&self, of: fn(&Summary) -> f64) -> f64 {

@@ -14,11 +14,13 @@ mod plot;
 mod points;
 mod question;
 mod ranking;
+mod reading;
 mod runs;
 mod speed;
 mod standings;
 mod statistics;
 mod tables;
+mod thinning;
 mod verdict;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -27,7 +29,7 @@ use anyhow::{Result, ensure};
 use serde::Serialize;
 
 use self::baseline::Candidate;
-use self::cautions::{Series, warn_of_runs_without, warn_of_weak_evidence};
+use self::cautions::{Series, warn_of_runs_without, warn_of_timeless, warn_of_weak_evidence};
 pub(crate) use self::fresh::evaluate_afresh;
 use self::groups::{Group, full_key, groups, short_key, with_dependents};
 pub(crate) use self::heatmaps::Heatmaps;
@@ -42,8 +44,8 @@ use self::standings::{Contender, Standing, Standings};
 use self::statistics::Estimate;
 pub(crate) use self::statistics::iqm;
 use crate::console;
+use crate::logs::Axis;
 use crate::progress::Progress;
-use crate::run::Axis;
 
 #[derive(Serialize)]
 pub(crate) struct Report {
@@ -119,7 +121,8 @@ fn baseline_candidates<'a>(groups: &[Group<'a>], points_by: Option<&String>) -> 
 fn origin(metric: &str, runs: &[Run], top: Option<&Top>, question: &Question) -> String {
     let is_logged = runs.iter().any(|run| run.logged.contains_key(metric));
     let is_validation = ["eval/", "id/", "ood/"].iter().any(|prefix| metric.starts_with(prefix));
-    let kind = if is_validation { "validation" } else { "value" };
+    let kind =
+        if is_validation && runs.iter().all(|run| run.folder().is_some()) { "validation" } else { "value" };
     let until = question.cut.map_or(String::new(), |cut| format!(" up to --cut {cut}"));
     match (question.episodes, top) {
         (Some(episodes), _) => format!("each run's best checkpoint on {episodes} fresh episodes"),
@@ -157,6 +160,9 @@ impl Report {
             if question.along.is_some() && !runs.iter().any(|run| run.logged.contains_key(metric)) {
                 console::warn(format!("{metric} has no curve, since a run measures it only once"));
             }
+            if question.along == Some(Axis::Seconds) {
+                warn_of_timeless(metric, runs);
+            }
             for group in &groups {
                 let points = match question.along {
                     Some(axis) => points::curve(&group.runs, metric, axis, pool.as_ref()),
@@ -171,6 +177,7 @@ impl Report {
         ensure!(!all.is_empty(), "the runs have logged nothing of {}", metrics.join(" or "));
 
         let along = question.along.map(|axis| match axis {
+            Axis::Updates | Axis::EnvSteps if runs.iter().all(|run| run.folder().is_none()) => "steps".into(),
             Axis::Updates => "updates".into(),
             Axis::EnvSteps => "environment steps".into(),
             Axis::Seconds => "seconds".into(),

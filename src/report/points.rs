@@ -11,6 +11,8 @@ use crate::run::{Axis, Health};
 use crate::text::real_number;
 
 const MAX_CURVE_POINTS: usize = 100;
+/// Other programs often log when an episode ends, so runs of one length end this near to each other.
+pub(super) const SAME_LENGTH: f64 = 0.9;
 
 /// Scores a run by its best evaluations.
 pub(super) struct Top {
@@ -111,6 +113,9 @@ pub(super) fn summary<'a>(
 pub(super) fn curve<'a>(runs: &[&'a Run], metric: &str, axis: Axis, pool: Option<&String>) -> Vec<Point<'a>> {
     let logs: Vec<(&Run, &Vec<Sample>)> =
         runs.iter().filter_map(|run| Some((*run, run.logged.get(metric)?))).collect();
+    if logs.iter().any(|(run, _)| run.folder().is_none()) {
+        return curve_on_grid(&logs, axis, pool);
+    }
     // Seeds share their updates. Pooled tasks need not even have updates of one size.
     let matched_along = if pool.is_some() { axis } else { Axis::Updates };
     let mut marks: Vec<f64> =
@@ -144,4 +149,44 @@ pub(super) fn curve<'a>(runs: &[&'a Run], metric: &str, axis: Axis, pool: Option
         }
     }
     points
+}
+
+/// For other programs' logs, whose steps may differ from run to run. Each is interpolated, and keeps its last value
+/// unless it is still being written.
+fn curve_on_grid<'a>(logs: &[(&'a Run, &Vec<Sample>)], axis: Axis, pool: Option<&String>) -> Vec<Point<'a>> {
+    let tasks = super::distinct(logs.iter().map(|(run, _)| run.setting(pool))).len();
+    let mut points = Vec::new();
+    for mark in grid(logs, axis) {
+        let mut point = Point { x: Some(mark), ..Point::default() };
+        for (run, samples) in logs {
+            let is_behind = samples.last().is_some_and(|last| last.along(axis) < SAME_LENGTH * mark);
+            if let Some(value) = value_at(samples, axis, mark)
+                && !(is_behind && run.health.is_live())
+            {
+                point.add(run, vec![value], pool);
+            }
+        }
+        if point.strata.len() == tasks {
+            points.push(point);
+        }
+    }
+    points
+}
+
+/// From where all the logs have begun to where the last ends: their own steps if those are few, or else even ones.
+fn grid(logs: &[(&Run, &Vec<Sample>)], axis: Axis) -> Vec<f64> {
+    let starts =
+        logs.iter().filter(|(_, samples)| samples.len() > 1).map(|(_, samples)| samples[0].along(axis));
+    let from = starts.fold(f64::MIN, f64::max);
+    let all = logs.iter().flat_map(|(_, samples)| *samples).map(|sample| sample.along(axis));
+    let mut marks = Vec::from_iter(all.filter(|mark| *mark >= from));
+    marks.sort_by(f64::total_cmp);
+    marks.dedup();
+    match marks[..] {
+        [first, .., last] if marks.len() > MAX_CURVE_POINTS => {
+            let spacing = (last - first) / (MAX_CURVE_POINTS - 1) as f64;
+            (0..MAX_CURVE_POINTS - 1).map(|at| first + spacing * at as f64).chain([last]).collect()
+        }
+        _ => marks,
+    }
 }

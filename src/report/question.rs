@@ -1,17 +1,22 @@
 //! What the user asks of a report, and which metrics that means.
 
-use anyhow::Result;
+use std::collections::BTreeSet;
+
+use anyhow::{Result, ensure};
 
 use super::distinct;
 use super::points::Top;
-use super::ranking::{Best, Ranking};
+use super::ranking::{Best, Ranking, is_lower_better};
 use super::runs::Run;
 use crate::console;
 use crate::error::{suggestion, usage};
 use crate::run::Axis;
 
+const SUCCESS: &str = "eval/success";
+
+#[derive(Default)]
 pub(crate) struct Question {
-    /// Empty for the successes that the runs have.
+    /// Empty for the runs' default ones.
     pub metrics: Vec<String>,
     /// The setting along the x axis, and the one whose values are strata.
     pub by: Option<String>,
@@ -37,22 +42,48 @@ impl Question {
     /// Each once. Some run has each of them.
     pub(super) fn metrics_for(&self, runs: &[Run]) -> Result<Vec<String>> {
         let asked = if self.metrics.is_empty() { self.default_metrics(runs) } else { self.metrics.clone() };
+        if asked.is_empty() {
+            let known = distinct(runs.iter().flat_map(Run::metrics));
+            ensure!(!known.is_empty(), "the runs have logged nothing, or nothing up to --cut");
+            return Err(usage!(
+                "no metric looks like a score or a loss; give --metric, and {}",
+                suggestion("", known)
+            ));
+        }
         asked.iter().chain(&self.select).try_for_each(|metric| check_metric(runs, metric))?;
         Ok(distinct(&asked).into_iter().cloned().collect())
     }
 
-    fn default_metrics(&self, runs: &[Run]) -> Vec<String> {
+    /// The successes of gridlab's runs, and the first metric of each log.
+    pub(super) fn default_metrics(&self, runs: &[Run]) -> Vec<String> {
+        let own = distinct(runs.iter().filter(|run| run.folder().is_some()).flat_map(Run::metrics));
         let is_split_success = |name: &&str| {
             name.starts_with("splits/") && name.ends_with("/success") && name.matches('/').count() == 2
         };
-        let splits = distinct(runs.iter().flat_map(Run::metrics).filter(is_split_success));
-        if self.top.is_none() && self.along.is_none() && !splits.is_empty() {
-            splits.into_iter().map(String::from).collect()
-        } else if runs.iter().flat_map(Run::metrics).any(|name| name == "ood/success") {
-            vec!["id/success".into(), "ood/success".into()]
+        let splits = Vec::from_iter(own.iter().copied().filter(is_split_success));
+        let successes = if self.top.is_none() && self.along.is_none() && !splits.is_empty() {
+            splits
+        } else if own.contains(&"ood/success") {
+            vec!["id/success", "ood/success"]
+        } else if own.contains(&SUCCESS) {
+            vec![SUCCESS]
         } else {
-            vec!["eval/success".into()]
+            Vec::new()
+        };
+        let mut metrics = Vec::from_iter(successes.into_iter().map(String::from));
+        // Another program may have a `config.toml` too.
+        let is_foreign = |run: &&Run| {
+            run.folder().is_none() || (metrics.is_empty() && !run.settings.contains_key("algorithm"))
+        };
+        let logs = Vec::from_iter(runs.iter().filter(is_foreign));
+        let firsts: BTreeSet<String> = logs.iter().filter_map(|log| log.first_metric()).collect();
+        // A log that has not come as far as its first score brings no table of its loss.
+        let has_score = firsts.iter().any(|name| !is_lower_better(name));
+        metrics.extend(firsts.into_iter().filter(|name| !(has_score && is_lower_better(name))));
+        if metrics.is_empty() && logs.len() < runs.len() {
+            metrics.push(SUCCESS.into());
         }
+        metrics
     }
 
     pub(super) fn top_for(&self, first_metric: &str) -> Option<Top> {

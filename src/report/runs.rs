@@ -1,27 +1,30 @@
-//! Reading runs, and finding those that repeat another.
+//! The runs of a report, without those that cannot be read or that repeat another.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use anyhow::{Context, Result};
-use serde_json::Value;
+use anyhow::{Result, bail};
 
-use super::Question;
 use super::cautions::warn_of;
+use super::reading::{Reader, health_of};
+use super::{Question, thinning};
 use crate::env::Param;
+use crate::logs::{self, Axis};
 use crate::progress::Progress;
-use crate::run::{self, Axis, FREE_KEYS, Folder, Health, Line, Watched, one_spelling};
-use crate::{console, paths, sources, text, worlds};
+use crate::run::{self, Folder, Health, Source, one_spelling};
+use crate::{console, paths, threads, worlds};
 
 /// A run that has logged less than this share of the steps up to `--cut` is unfinished.
 const NEAR_CUT: f64 = 0.9;
+/// Each holds a whole log for a moment.
+const MAX_READERS: usize = 8;
 
 /// A logged value.
 #[derive(Clone, Copy)]
 pub(super) struct Sample {
     pub step: f64,
-    env_steps: f64,
-    seconds: f64,
+    pub env_steps: f64,
+    pub seconds: f64,
     pub value: f64,
 }
 
@@ -36,58 +39,87 @@ impl Sample {
 }
 
 pub(crate) struct Run {
-    pub folder: Folder,
-    seed: String,
-    /// All that decide the run but its seed, each value in one spelling.
+    pub(super) source: Source,
+    pub(super) seed: String,
+    /// All that decide the run but its seed, each value in one spelling. A log has the `key=value` parts of its name.
     pub(super) settings: BTreeMap<String, String>,
     /// The environment's parameters that have their level's default, where other runs have another value. `None`
     /// for a level that this program does not know.
     pub(super) level_defaults: Option<BTreeSet<String>>,
     pub(super) health: Health,
-    last_step: f64,
-    /// What the log holds of each metric that may be asked for, by step.
+    pub(super) last_step: f64,
+    /// The curves that the report may need, by step. None is empty.
     pub(super) logged: BTreeMap<String, Vec<Sample>>,
-    /// The names of the log's other metrics.
-    unread: BTreeSet<String>,
+    pub(super) is_thinned: bool,
+    /// A few samples of the evaluations' other metrics, among them the last.
+    pub(super) glimpsed: BTreeMap<String, Vec<Sample>>,
+    /// The names of the log's remaining metrics.
+    pub(super) unread: BTreeSet<String>,
     /// The numbers of `results.json`, such as `splits/ood/success`.
     pub(super) results: Vec<(String, f64)>,
     /// Its results come from `--eval`, and only they are its scores.
     pub(super) is_fresh: bool,
 }
 
-/// Reads the metrics that evaluations log and those that are asked for. A run that repeats another is left out.
-pub(crate) fn read_runs(folders: Vec<Folder>, question: &Question) -> Result<Vec<Run>> {
-    let also = &Vec::from_iter(question.metrics.iter().chain(&question.select).cloned());
-    let cut = question.cut;
-    let progress = Progress::new("Reading runs", folders.len() as u64, "runs");
-    let mut runs = Vec::new();
-    for folder in folders {
-        runs.push(Run::read(folder, also, cut)?);
-        progress.advance(1)?;
+/// Reads what the question needs. A run that cannot be read, or that repeats another, is left out with a warning.
+pub(crate) fn read_runs(sources: &[Source], question: &Question) -> Result<Vec<Run>> {
+    let mut wanted = Vec::from_iter(question.metrics.iter().chain(&question.select).cloned());
+    let mut runs = read_all(sources, question, &wanted)?;
+    // One run's default metric may be among another's lesser ones.
+    let defaults = question.default_metrics(&runs);
+    if question.metrics.is_empty() && runs.iter().any(|run| defaults.iter().any(|name| run.has_skipped(name)))
+    {
+        wanted.extend(defaults);
+        drop(runs);
+        runs = read_all(sources, question, &wanted)?;
     }
     tell_inputs_apart(&mut runs);
     find_level_defaults(&mut runs);
     let runs = without_repeats(runs);
-    let is_unfinished = |run: &&Run| match cut {
+    warn_of_unfinished(&runs, question);
+    if runs.iter().any(|run| run.is_thinned) {
+        console::warn(
+            "long curves are thinned to save memory, so AUC and the steps to the default threshold are approximate",
+        );
+    }
+    Ok(runs)
+}
+
+fn read_all(sources: &[Source], question: &Question, wanted: &[String]) -> Result<Vec<Run>> {
+    let reader = Reader { question, wanted, allowance: thinning::allowance(sources.len()) };
+    let progress = Progress::new("Reading runs", sources.len() as u64, "runs");
+    let outcomes = threads::map(sources, run::cores().min(MAX_READERS), |source| {
+        let outcome = reader.read(source);
+        progress.advance(1)?;
+        Ok(outcome)
+    })?;
+    let mut runs = Vec::new();
+    let mut faults = Vec::new();
+    for outcome in outcomes {
+        match outcome {
+            Ok(run) => runs.push(run),
+            Err(error) => faults.push(format!("{error:#}")),
+        }
+    }
+    if let ([], [first, ..]) = (&runs[..], &faults[..]) {
+        bail!("no run can be read: {first}");
+    }
+    warn_of(faults, |list| format!("runs that cannot be read are left out: {list}"));
+    Ok(runs)
+}
+
+fn warn_of_unfinished(runs: &[Run], question: &Question) {
+    let is_unfinished = |run: &&Run| match question.cut {
         Some(cut) => run.last_step < NEAR_CUT * cut as f64,
-        None => run.health != Health::Finished,
+        // Another program's log does not say whether it has ended.
+        None => run.folder().is_some() && run.health != Health::Finished,
     };
-    let state = |run: &Run| format!("{} is {} at update {}", run.name(), run.health.name(), run.last_step);
+    let state =
+        |run: &Run| format!("{} is {} at {} {}", run.name(), run.health.name(), run.unit(), run.last_step);
     warn_of(runs.iter().filter(is_unfinished).map(state), |list| {
         let part = if question.episodes.is_some() { "its best checkpoint" } else { "what it has logged" };
         format!("{list}; such a run counts with {part} so far")
     });
-    Ok(runs)
-}
-
-/// All that decide a run, each value in one spelling.
-pub(super) fn read_settings(folder: &Folder) -> Result<BTreeMap<String, String>> {
-    let path = folder.config();
-    let config = run::parse_table(&path.display().to_string(), &run::read_text(&path)?)?;
-    let mut settings: BTreeMap<String, String> =
-        run::leaves(&config).into_iter().map(|(key, value)| (key, one_spelling(value))).collect();
-    settings.retain(|key, _| !FREE_KEYS.contains(&key.as_str()));
-    Ok(settings)
 }
 
 fn find_level_defaults(runs: &mut [Run]) {
@@ -112,7 +144,7 @@ fn find_level_defaults(runs: &mut [Run]) {
 
 /// Runs with the same settings are no seeds of one experiment if a map or a dataset was edited between them.
 fn tell_inputs_apart(runs: &mut [Run]) {
-    let digests: Vec<Option<String>> = runs.iter().map(|run| run::inputs_digest(&run.folder)).collect();
+    let digests: Vec<Option<String>> = runs.iter().map(|run| run::inputs_digest(run.folder()?)).collect();
     let mut by_settings = BTreeMap::<_, BTreeSet<&String>>::new();
     for (run, digest) in runs.iter().zip(&digests) {
         by_settings.entry(run.settings.clone()).or_default().extend(digest);
@@ -142,7 +174,7 @@ fn without_repeats(runs: Vec<Run>) -> Vec<Run> {
             if (run.last_step, run.results.len()) > (first.last_step, first.results.len()) {
                 std::mem::swap(first, &mut run);
             }
-            let is_same = paths::is_same(first.folder.path(), run.folder.path());
+            let is_same = paths::is_same(first.path(), run.path());
             let relation = if is_same { "is the same folder as" } else { "repeats" };
             repeats.push(format!("{} {relation} {}", run.name(), first.name()));
             continue;
@@ -161,94 +193,73 @@ fn without_repeats(runs: Vec<Run>) -> Vec<Run> {
 }
 
 impl Run {
-    fn read(folder: Folder, also: &[String], cut: Option<u64>) -> Result<Self> {
-        let mut settings = read_settings(&folder)?;
-        let mut run = Self {
-            seed: settings.remove("seed").unwrap_or("0".into()),
-            settings,
+    /// One of which nothing has been read but its status.
+    pub(super) fn new(source: Source) -> Self {
+        Self {
+            health: health_of(&source),
+            source,
+            seed: String::new(),
+            settings: BTreeMap::new(),
             level_defaults: None,
-            health: Watched::new(folder.clone())?.health,
             last_step: 0.0,
             logged: BTreeMap::new(),
+            is_thinned: false,
+            glimpsed: BTreeMap::new(),
             unread: BTreeSet::new(),
             results: Vec::new(),
             is_fresh: false,
-            folder,
-        };
-        let log = run.folder.metrics();
-        sources::note_read(&log);
-        if log.exists() {
-            run.read_log(also, cut).with_context(|| format!("cannot read {}", log.display()))?;
-        }
-        let results = run.folder.results();
-        if results.exists() && cut.is_none() {
-            let all: Value = serde_json::from_str(&text::read_file(&results, 1 << 20)?)
-                .with_context(|| format!("cannot read {}", results.display()))?;
-            flatten("splits", &all["splits"], &mut run.results);
-        }
-        Ok(run)
-    }
-
-    fn read_log(&mut self, also: &[String], cut: Option<u64>) -> Result<()> {
-        let path = self.folder.metrics();
-        let file = std::fs::File::open(&path)?;
-        let length = file.metadata()?.len();
-        let mut damaged = 0;
-        let taken = run::read_lines(&file, |line| {
-            match line {
-                Some(line) => self.take_in(&line, also, cut),
-                None => damaged += 1,
-            }
-            true
-        })?;
-        // A trainer at work may be in the middle of a line.
-        damaged += u64::from(taken < length && self.health == Health::Finished);
-        if damaged > 0 {
-            console::warn(format!("{} has {damaged} damaged line(s), which are left out", path.display()));
-        }
-        for samples in self.logged.values_mut() {
-            // Where a step was logged twice, the later line holds.
-            samples.reverse();
-            samples.sort_by(|one, other| one.step.total_cmp(&other.step));
-            samples.dedup_by_key(|sample| sample.step);
-        }
-        Ok(())
-    }
-
-    fn take_in(&mut self, line: &Line<'_>, also: &[String], cut: Option<u64>) {
-        let [step, env_steps, seconds] =
-            ["step", "env_steps", "time"].map(|name| line.get(name).unwrap_or_default());
-        if cut.is_some_and(|cut| step > cut as f64) {
-            return;
-        }
-        self.last_step = self.last_step.max(step);
-        for (name, value) in line.scalars() {
-            let is_evaluation = name.contains('/') && !name.starts_with("train/");
-            if is_evaluation || also.iter().any(|wanted| wanted == name) {
-                self.logged.entry(name.into()).or_default().push(Sample { step, env_steps, seconds, value });
-            } else if !self.unread.contains(name) {
-                self.unread.insert(name.into());
-            }
         }
     }
 
     /// Whether they have the same numbers, as far as both have come.
     fn agrees_with(&self, other: &Self) -> bool {
-        let logs_agree = self.logged.iter().all(|(metric, own)| {
-            let mut pairs = own.iter().zip(other.logged.get(metric).into_iter().flatten());
-            pairs.all(|(own, theirs)| own.step != theirs.step || own.value == theirs.value)
+        let logs_agree = self.logged.iter().chain(&self.glimpsed).all(|(metric, own)| {
+            let theirs = other.samples(metric);
+            own.iter().all(|own| match theirs.binary_search_by(|sample| sample.step.total_cmp(&own.step)) {
+                Ok(at) => theirs[at].value == own.value,
+                Err(_) => true,
+            })
         });
         let results_agree =
             self.results.iter().all(|(metric, own)| other.result(metric).is_none_or(|theirs| theirs == *own));
         logs_agree && results_agree
     }
 
-    pub(super) fn name(&self) -> String {
-        self.folder.path().display().to_string()
+    fn samples(&self, metric: &str) -> &[Sample] {
+        self.logged.get(metric).or(self.glimpsed.get(metric)).map_or(&[], Vec::as_slice)
+    }
+
+    fn has_skipped(&self, metric: &str) -> bool {
+        self.glimpsed.contains_key(metric) || self.unread.contains(metric)
+    }
+
+    /// `None` for another program's log.
+    pub(super) fn folder(&self) -> Option<&Folder> {
+        match &self.source {
+            Source::Run(folder) => Some(folder),
+            Source::Log(_) => None,
+        }
     }
 
     pub(super) fn path(&self) -> &Path {
-        self.folder.path()
+        self.source.path()
+    }
+
+    pub(super) fn name(&self) -> String {
+        self.path().display().to_string()
+    }
+
+    /// What its group may be called: a run's folder, or a log's name less the seed.
+    pub(super) fn group_name(&self) -> String {
+        match &self.source {
+            Source::Run(folder) => folder.name(),
+            Source::Log(log) => logs::name_without_seed(&log.name),
+        }
+    }
+
+    /// What `step` counts in its log.
+    pub(super) fn unit(&self) -> &'static str {
+        if self.folder().is_some() { "update" } else { "step" }
     }
 
     /// A run that learns from a dataset may take no steps in the environment.
@@ -260,9 +271,18 @@ impl Run {
     pub(super) fn metrics(&self) -> Vec<&str> {
         let mut names = Vec::from_iter(self.results.iter().map(|(name, _)| name.as_str()));
         if !self.is_fresh {
-            names.extend(self.logged.keys().chain(&self.unread).map(String::as_str));
+            names.extend(
+                self.logged.keys().chain(self.glimpsed.keys()).chain(&self.unread).map(String::as_str),
+            );
         }
         names
+    }
+
+    /// The score that its names suggest, or else the loss, or else its only metric.
+    pub(super) fn first_metric(&self) -> Option<String> {
+        let names = self.metrics();
+        let first = logs::first_metrics(&names);
+        first.score.or(first.loss).or(if let [only] = names[..] { Some(only.into()) } else { None })
     }
 
     pub(super) fn result(&self, metric: &str) -> Option<f64> {
@@ -273,7 +293,7 @@ impl Run {
     pub(super) fn random_baseline(&self, metric: &str) -> Option<f64> {
         match metric.rsplit_once('/')? {
             ("eval" | "id" | "train", name) if !self.is_fresh => {
-                Some(self.logged.get(&format!("random/{name}"))?.last()?.value)
+                Some(self.samples(&format!("random/{name}")).last()?.value)
             }
             (split, name) => self.result(&format!("{split}/random/{name}")),
         }
@@ -281,12 +301,5 @@ impl Run {
 
     pub(super) fn setting(&self, key: Option<&String>) -> &str {
         key.and_then(|key| self.settings.get(key)).map_or("", String::as_str)
-    }
-}
-
-pub(super) fn flatten(name: &str, value: &Value, numbers: &mut Vec<(String, f64)>) {
-    numbers.extend(value.as_f64().map(|number| (name.to_owned(), number)));
-    for (key, inner) in value.as_object().into_iter().flatten() {
-        flatten(&format!("{name}/{key}"), inner, numbers);
     }
 }

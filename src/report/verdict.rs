@@ -107,7 +107,7 @@ impl Measure {
             }
             None => format!("the {unit} that the groups share"),
         };
-        format!("AUC: the mean height of the curve of {} over {range}.", self.metric)
+        format!("AUC: the area under the curve of {}, as its mean over {range}.", self.metric)
     }
 
     fn threshold_note(&self, heading: &str) -> String {
@@ -148,7 +148,7 @@ impl Verdict {
         let p = if p_value < 0.001 {
             "p < 0.001".into()
         } else {
-            format!("p = {}", label(p_value, p_value / 50.0))
+            format!("p = {p_value:.*}", if p_value < 0.06 { 3 } else { 2 })
         };
         if self.separated {
             format!("{lead} The seeds separate {rivals} ({p}).")

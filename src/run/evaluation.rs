@@ -1,10 +1,10 @@
 //! All that is measured of a checkpoint on fresh episodes, for one run or for many side by side.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use serde_json::Value;
 
 use super::{
-    Algorithm, ByTrial, Folder, RandomPolicy, SavedRun, Setting, SplitResult, Summary, Which, observing_play,
+    Algorithm, ByTrial, RandomPolicy, SavedRun, Setting, Source, SplitResult, Summary, Which, observing_play,
     seeds,
 };
 use crate::progress::Progress;
@@ -74,16 +74,23 @@ pub(crate) struct EvalPlan<'a> {
 
 impl EvalPlan<'_> {
     /// An outcome for each run, in their order. It fails as a whole only if it is told to stop.
-    pub fn evaluate(&self, folders: &[&Folder]) -> Result<Vec<Result<Evaluation>>> {
+    pub fn evaluate(&self, sources: &[&Source]) -> Result<Vec<Result<Evaluation>>> {
         // Whole runs use the cores best. Those that are left over share single operations.
-        let workers = self.threads.min(folders.len()).max(1);
+        let workers = self.threads.min(sources.len()).max(1);
         nn::set_threads(self.threads + 1 - workers)?;
-        let progress = Progress::new("Evaluating", folders.len() as u64, "runs");
-        threads::map(folders, workers, |folder| {
-            let run = SavedRun::open((*folder).clone(), self.which, self.settings, self.algorithms);
-            let outcome = run.and_then(|run| Evaluation::of(&run, self.first_seed, self.episodes));
+        let progress = Progress::new("Evaluating", sources.len() as u64, "runs");
+        threads::map(sources, workers, |source| {
+            let outcome = self.evaluate_one(source);
             progress.advance(1)?;
             Ok(outcome)
         })
+    }
+
+    fn evaluate_one(&self, source: &Source) -> Result<Evaluation> {
+        let Source::Run(folder) = source else {
+            bail!("{} is another program's log, which has no checkpoint", source.path().display());
+        };
+        let run = SavedRun::open(folder.clone(), self.which, self.settings, self.algorithms)?;
+        Evaluation::of(&run, self.first_seed, self.episodes)
     }
 }

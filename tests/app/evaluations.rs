@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use crate::reports::report;
 use crate::support::{BRIEF, Scratch};
 
 /// Two learning rates in the folder `runs`, a run that has no checkpoint, and one whose config is bad.
@@ -41,4 +42,27 @@ fn each_run_of_a_folder_gets_the_numbers_that_it_gets_alone() {
         assert!(table.contains(shown), "{table}");
     }
     scratch.fails("eval runs/bare runs/fast", 1, "no run can be evaluated");
+}
+
+#[test]
+fn a_report_on_fresh_episodes_has_the_numbers_of_eval() {
+    let scratch = sweep();
+    let (rows, warnings) = report(&scratch, "runs --eval 7 --metric eval/mean_length");
+    assert_eq!(rows.len(), 2);
+    for row in &rows {
+        let alone = scratch
+            .json(&format!("eval runs/{} --episodes 7 --json", row["group"].as_str().unwrap()))
+            .remove(0);
+        assert_eq!(row["iqm"], alone["mean_length"]);
+        assert_eq!(row["random"], alone["random"]["mean_length"]);
+    }
+    for said in ["runs/bad/config.toml", "runs/bare has no best checkpoint"] {
+        assert!(warnings.contains(said), "{warnings}");
+    }
+    assert!(
+        scratch.ok("report runs --eval 7 --replicates 200").contains("best checkpoint on 7 fresh episodes")
+    );
+    assert!(scratch.ok("report runs --replicates 200").contains("last validation"));
+    scratch.fails("report runs --eval 7 --metric loss", 2, "--eval does not measure `loss`");
+    scratch.fails("report runs --eval 7 --top 2", 2, "--top reads what training logged");
 }

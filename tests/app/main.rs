@@ -13,6 +13,7 @@ mod inputs;
 mod levels;
 mod origins;
 mod pty;
+mod rankings;
 mod ranks;
 mod recordings;
 mod reports;

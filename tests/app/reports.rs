@@ -3,7 +3,7 @@ use serde_json::{Value, json};
 use crate::support::{Scratch, in_project};
 
 /// Writes a finished run whose log has a line for each of `successes`, with `loss` as its complement.
-fn write_run(scratch: &Scratch, name: &str, config: &str, successes: &[f64]) {
+pub fn write_run(scratch: &Scratch, name: &str, config: &str, successes: &[f64]) {
     std::fs::create_dir_all(scratch.path(name)).unwrap();
     scratch.write(&format!("{name}/config.toml"), config);
     std::fs::copy(
@@ -31,7 +31,7 @@ fn seeds(curves: &[&[f64]]) -> Scratch {
 }
 
 /// The rows, and what was said on standard error.
-fn report(scratch: &Scratch, arguments: &str) -> (Vec<Value>, String) {
+pub fn report(scratch: &Scratch, arguments: &str) -> (Vec<Value>, String) {
     let output = scratch.run(&format!("report {arguments} --json --replicates 500"), b"");
     let warnings = String::from_utf8(output.stderr).unwrap();
     assert!(output.status.success(), "{warnings}");
@@ -39,7 +39,7 @@ fn report(scratch: &Scratch, arguments: &str) -> (Vec<Value>, String) {
     (all["rows"].as_array().unwrap().clone(), warnings)
 }
 
-fn column(rows: &[Value], name: &str) -> Value {
+pub fn column(rows: &[Value], name: &str) -> Value {
     rows.iter().map(|row| row[name].clone()).collect()
 }
 
