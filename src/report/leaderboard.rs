@@ -152,8 +152,9 @@ impl Leaderboard {
         keys
     }
 
-    /// The settings that differ. Where `room` is short, those that only follow from earlier ones are left out, and
-    /// their names come second. Where settings do not tell the runs apart, their paths stand in.
+    /// The settings that differ, and the runs' own names. Where `room` is short, columns that only follow from
+    /// others are left out, and the names of such settings come second. Where nothing else tells the runs apart,
+    /// their paths stand in.
     fn labels(&self, room: usize) -> (Vec<Label>, Vec<String>) {
         let label = |heading: &str, cell: &dyn Fn(&Entry) -> &str| Label {
             heading: one_line(heading).into(),
@@ -164,28 +165,30 @@ impl Leaderboard {
             let heading = if *key == "env.id" { "env" } else { short_key(key, &keys) };
             label(heading, &|entry| entry.settings.get(*key).map_or("-", String::as_str))
         };
-        let mut all: Vec<Label> = keys.iter().map(of_key).collect();
-        if self.entries.iter().any(|entry| entry.own_name() != self.entries[0].own_name()) {
-            all.insert(0, label("run", &Entry::own_name));
+        let mut settings: Vec<Label> = keys.iter().map(of_key).collect();
+        let width = |labels: &[Label]| labels.iter().map(|label| label.width() + GAP.len()).sum::<usize>();
+        let mut left_out = Vec::new();
+        if width(&settings) > room + GAP.len() {
+            for label in std::mem::take(&mut settings) {
+                let before = kinds_of_row(&settings, self.entries.len());
+                settings.push(label);
+                if kinds_of_row(&settings, self.entries.len()) == before {
+                    left_out.extend(settings.pop().map(|label| label.heading));
+                }
+            }
         }
         // A row that failed says which run it is.
         let rows = self.entries.iter().filter(|entry| entry.outcome.is_ok()).count();
-        if all.is_empty() || kinds_of_row(&all, rows) < rows {
+        let are_apart = |labels: &[Label]| !labels.is_empty() && kinds_of_row(labels, rows) == rows;
+        let names = label("run", &Entry::own_name);
+        let names_differ = names.cells.iter().any(|name| *name != names.cells[0]);
+        if names_differ && (!are_apart(&settings) || width(&settings) + names.width() <= room) {
+            settings.insert(0, names);
+        }
+        if !are_apart(&settings) {
             return (vec![label("run", &|entry| &entry.path)], Vec::new());
         }
-        if all.iter().map(|label| label.width() + GAP.len()).sum::<usize>() <= room + GAP.len() {
-            return (all, Vec::new());
-        }
-        let mut kept = Vec::new();
-        let mut left_out = Vec::new();
-        for label in all {
-            let before = kinds_of_row(&kept, self.entries.len());
-            kept.push(label);
-            if kinds_of_row(&kept, self.entries.len()) == before {
-                left_out.extend(kept.pop().map(|label| label.heading));
-            }
-        }
-        (kept, left_out)
+        (settings, left_out)
     }
 }
 

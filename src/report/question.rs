@@ -61,7 +61,10 @@ impl Question {
             name.starts_with("splits/") && name.ends_with("/success") && name.matches('/').count() == 2
         };
         let splits = Vec::from_iter(own.iter().copied().filter(is_split_success));
-        let successes = if self.top.is_none() && self.along.is_none() && !splits.is_empty() {
+        let has_no_splits = |run: &Run| run.is_fresh && !run.metrics().iter().any(is_split_success);
+        let successes = if runs.iter().any(has_no_splits) {
+            [vec![SUCCESS], splits].concat()
+        } else if self.top.is_none() && self.along.is_none() && !splits.is_empty() {
             splits
         } else if own.contains(&"ood/success") {
             vec!["id/success", "ood/success"]
