@@ -16,6 +16,7 @@ use crate::{console, signals};
 
 /// How often an idle screen looks for signals and hang-ups.
 const GLANCE: Duration = Duration::from_millis(100);
+const MAX_PASTED_CHARS: usize = 200;
 
 /// What is left when the last screen has closed.
 pub(crate) struct Ending {
@@ -68,6 +69,7 @@ pub(crate) fn show(
                     app.press(code);
                 }
                 Event::Key(key) => app.press(key.code),
+                Event::Paste(text) => app.paste(&text),
                 Event::Resize(..) => terminal.forget_screen(),
                 _ => {}
             }
@@ -130,6 +132,15 @@ impl App {
                 Err(error) => self.session.complain(&error),
             },
         }
+    }
+
+    /// Pasted text goes into a line of input, and is never taken as commands.
+    pub fn paste(&mut self, text: &str) {
+        if self.shows_help || !self.screens.last().is_some_and(|screen| screen.is_typing()) {
+            return self.session.say("Pasted text is not taken as keys.");
+        }
+        let first_line = text.trim().chars().take_while(|c| !c.is_control());
+        first_line.take(MAX_PASTED_CHARS).for_each(|c| self.press(KeyCode::Char(c)));
     }
 
     /// Says whether anything changed.

@@ -17,9 +17,9 @@ use super::{Theme, paint};
 use crate::shutdown::Cleanup;
 use crate::{console, signals};
 
-/// The alternate screen, with no cursor and no wrapping at the right edge.
-const ENTER: &str = "\x1b[?1049h\x1b[?25l\x1b[?7l";
-const LEAVE: &str = "\x1b[0m\x1b[?7h\x1b[?25h\x1b[?1049l";
+/// The alternate screen, with no cursor, no wrapping at the right edge, and pasted text in brackets.
+const ENTER: &str = "\x1b[?1049h\x1b[?25l\x1b[?7l\x1b[?2004h";
+const LEAVE: &str = "\x1b[0m\x1b[?2004l\x1b[?7h\x1b[?25h\x1b[?1049l";
 const MAX_SIZE: (u16, u16) = (1000, 500);
 
 static TAKEN: AtomicBool = AtomicBool::new(false);

@@ -131,3 +131,18 @@ fn the_bot_gives_hints_and_plays_on() {
     pty.press("db");
     pty.expect("Success");
 }
+
+#[test]
+fn pasted_text_goes_into_a_search_and_is_never_taken_as_keys() {
+    let scratch = Scratch::new();
+    let mut pty = Pty::start(&scratch, "", "");
+    pty.expect("Environments");
+    assert!(String::from_utf8_lossy(&pty.received).contains("\x1b[?2004h"));
+    pty.press("\x1b[200~tq\r\x1b[201~");
+    pty.expect("Pasted text is not taken as keys");
+    pty.press("/\x1b[200~snake\rq\x1b[201~");
+    pty.expect("/snake_");
+    pty.press("\x03");
+    pty.expect_restored();
+    assert!(String::from_utf8_lossy(&pty.received).contains("\x1b[?2004l") && !scratch.path("runs").exists());
+}
