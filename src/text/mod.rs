@@ -116,6 +116,18 @@ pub(crate) fn compact(number: f64) -> String {
     format!("{}{suffix}", digits.trim_end_matches('0').trim_end_matches('.'))
 }
 
+/// A whole number as `412,672`.
+pub(crate) fn with_commas(number: u64) -> String {
+    let digits = number.to_string();
+    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
+    groups.collect::<Vec<_>>().join(",")
+}
+
+/// `1 run` or `3 runs`.
+pub(crate) fn count_of(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// Seconds as `45s`, `3m05s` or `2h10m`.
 pub(crate) fn duration(seconds: f64) -> String {
     match seconds.round() as u64 {
@@ -149,6 +161,7 @@ mod tests {
     fn numbers_and_times_are_short() {
         let numbers = [0.0, 0.03125, -27.54, 100.0, 999.7, 1.2e6, 3e-7, 1.0].map(compact);
         assert_eq!(numbers, ["0", "0.0312", "-27.5", "100", "1k", "1.2M", "3e-7", "1"]);
+        assert_eq!([0, 999, 1000, 412_672_001].map(with_commas), ["0", "999", "1,000", "412,672,001"]);
         assert_eq!([45.0, 185.0, 7800.0].map(duration), ["45s", "3m05s", "2h10m"]);
     }
 
