@@ -6,6 +6,7 @@ mod bundled;
 mod checkpoint;
 mod config;
 mod control;
+mod defaults;
 mod evaluate;
 mod evaluation;
 mod finder;
@@ -45,6 +46,7 @@ pub(crate) use config::{
     Config, FREE_KEYS, INIT_FLAG, Setting, as_text, leaves, located, one_spelling, parse_table, read_text,
     same_key, same_value, with_seed,
 };
+pub(crate) use defaults::default_settings;
 pub(crate) use evaluate::{
     Played, Summary, WAVE, assess_only, evaluate, observing_play, play_to_the_end, seeds,
 };
