@@ -36,6 +36,30 @@ pub(super) enum Command {
     Evaluate,
     Views,
     Save,
+    /// Answers to a question.
+    Confirm,
+    ConfirmAll,
+    StopAndLeave,
+    LeaveRunning,
+    Resume,
+    Details,
+    /// The previous or next place of a cursor, or run.
+    Step(isize),
+    /// The episodes of an earlier or later evaluation.
+    Evaluation(isize),
+    Sort,
+    Reverse,
+    Fold,
+    Pin,
+    Hide,
+    Isolate,
+    ShowAll,
+    ChooseMetric,
+    Cursor,
+    Zoom(isize),
+    LogScale,
+    Outliers,
+    Enlarge,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,6 +84,7 @@ impl Motion {
 }
 
 /// One row of the help, and perhaps one item of the key bar.
+#[derive(Clone)]
 pub(super) struct Binding {
     pub keys: Vec<(KeyCode, Command)>,
     /// The word in the key bar, or empty to be in the help alone.
@@ -80,6 +105,12 @@ impl Binding {
     pub fn pair(pairs: &[[KeyCode; 2]], command: fn(isize) -> Command, word: &str, help: &str) -> Self {
         let keys = pairs.iter().flat_map(|[back, forth]| [(*back, command(-1)), (*forth, command(1))]);
         Self { keys: keys.collect(), word: word.into(), help: help.into() }
+    }
+
+    /// For a pair whose forward key is the one to name first.
+    pub fn reversed(mut self) -> Self {
+        self.keys.reverse();
+        self
     }
 
     pub fn adjust(word: &str, help: &str) -> Self {
@@ -123,7 +154,7 @@ impl Binding {
             KeyCode::Right => "→".into(),
             KeyCode::PageUp => "PgUp".into(),
             KeyCode::PageDown => "PgDn".into(),
-            KeyCode::BackTab => "Shift-Tab".into(),
+            KeyCode::BackTab => "S-Tab".into(),
             other => other.to_string(),
         };
         self.keys.iter().take(most).map(name).collect::<Vec<_>>().join(separator)

@@ -4,6 +4,7 @@ mod arena;
 mod chart;
 mod list;
 mod old_chart;
+mod picker;
 mod space;
 mod stage;
 mod trials;
@@ -16,14 +17,16 @@ use ratatui::widgets::{Block, BorderType, Clear, Widget};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 pub(crate) use chart::{Chart, Cursor, Curve, MAX_BRIGHT_CURVES, Spread, XAxis, YAxis, chart_text};
+pub(super) use chart::{curve_digit, curve_style};
 pub(super) use list::draw_list;
 pub(super) use old_chart::{Curve as OldCurve, Plot};
+pub(super) use picker::{Choice, Picker};
 pub(super) use space::Space;
 pub(super) use stage::{Stage, draw_thumbnail};
 pub(super) use trials::draw_trials;
 
 use super::Theme;
-use super::theme::{FAINT, QUIET};
+use super::theme::{ACCENT, FAINT, QUIET, STRONG};
 use crate::env::LegendEntry;
 use crate::text::printable;
 
@@ -37,6 +40,25 @@ pub(super) fn boxed(title: &str, style: Style, area: Rect, buffer: &mut Buffer) 
     let inside = block.inner(area);
     block.render(area, buffer);
     Space(inside)
+}
+
+/// Draws a box over whatever is there, and returns its inside.
+pub(super) fn popup(title: &str, area: Rect, buffer: &mut Buffer) -> Space {
+    Clear.render(area, buffer);
+    Block::bordered().border_type(BorderType::Rounded).border_style(ACCENT).render(area, buffer);
+    let mut edge = Space(Space(area).top(1)).inset(1);
+    on_edge(Line::styled(title, ACCENT.patch(STRONG)), edge.left(title.width() + 2), buffer);
+    Space(Block::bordered().inner(area)).inset(1)
+}
+
+/// Writes on the upper edge of a box, at its right, the first of `notes` that fits beside its title.
+pub(super) fn headnote(title: &str, notes: Vec<Span<'_>>, area: Rect, buffer: &mut Buffer) {
+    let mut edge = Space(Space(area).top(1)).inset(1);
+    edge.left(title.width() + 2);
+    if let Some(note) = notes.into_iter().find(|note| note.width() + 2 <= edge.width()) {
+        let place = edge.right(note.width() + 2);
+        on_edge(note.into(), place, buffer);
+    }
 }
 
 /// Writes on the lower edge of a box, at its left and its right. The left words come first where room is short.
@@ -67,6 +89,21 @@ pub(super) fn fit(text: &str, width: usize) -> String {
         used < width
     });
     kept.chain((width > 0).then_some('…')).collect()
+}
+
+/// Like [`fit`], but it cuts out the middle, since names often differ only at their ends.
+pub(super) fn fit_middle(text: &str, width: usize) -> String {
+    let text = fit(text, usize::MAX);
+    if text.width() <= width {
+        return text;
+    }
+    let mut used = 0;
+    let ending = text.char_indices().rev().take_while(|(_, c)| {
+        used += c.width().unwrap_or(0);
+        used <= width / 2
+    });
+    let ending = &text[ending.last().map_or(text.len(), |(start, _)| start)..];
+    format!("{}{ending}", fit(&text, width - ending.width()))
 }
 
 /// Like [`fit`], and filled to `width`.
