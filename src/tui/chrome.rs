@@ -10,8 +10,11 @@ use super::Theme;
 use super::keys::Binding;
 use super::screen::Screen;
 use super::theme::{ACCENT, QUIET, STRONG};
-use super::widgets::{Space, boxed, fit, legend_line, wrap};
+use super::widgets::{Space, fit_middle, legend_line, popup, wrap};
 use crate::env::LegendEntry;
+
+/// What a long badge leaves for the name and the subject.
+const MIN_TITLE_WIDTH: usize = 21;
 
 /// Draws both bars and returns the room between them.
 pub(super) fn draw_bars(screen: &dyn Screen, bindings: &[Binding], buffer: &mut Buffer) -> Rect {
@@ -19,9 +22,11 @@ pub(super) fn draw_bars(screen: &dyn Screen, bindings: &[Binding], buffer: &mut 
     let mut title = Space(space.top(1));
     let (name, subject) = screen.title();
     let badge = screen.badge();
-    let badge_area = title.right((badge.width() + 1).min(title.width() / 2));
-    badge.right_aligned().render(badge_area, buffer);
-    let subject = fit(&subject, title.width().saturating_sub(name.len() + 10));
+    let most = title.width().saturating_sub(MIN_TITLE_WIDTH).max(title.width() / 2);
+    let mut badge_area = Space(title.right((badge.width() + 1).min(most)));
+    badge_area.left(1);
+    badge.render(badge_area.0, buffer);
+    let subject = fit_middle(&subject, title.width().saturating_sub(name.len() + 10));
     let words = [
         Span::styled("gridlab ", ACCENT.patch(STRONG)),
         Span::styled(name, QUIET),
@@ -64,19 +69,29 @@ pub(super) fn draw_message(text: &str, style: Style, body: Rect, buffer: &mut Bu
 }
 
 pub(super) fn draw_help(bindings: &[Binding], legend: &[LegendEntry], buffer: &mut Buffer, theme: Theme) {
+    const GAP: usize = 2;
+    // Keys that do not fit below each other go side by side.
+    let rows = usize::from(buffer.area.height).saturating_sub(2).max(1);
+    let rows = bindings.len().div_ceil(bindings.len().div_ceil(rows).max(1));
+    let mut columns: Vec<Vec<Line<'_>>> = bindings.chunks(rows.max(1)).map(help_lines).collect();
+    if !legend.is_empty() {
+        columns.push(legend.iter().map(|entry| legend_line(entry, theme)).collect());
+    }
+    let widest = |lines: &Vec<Line<'_>>| lines.iter().map(Line::width).max().unwrap_or(0) + GAP;
+    let width = columns.iter().map(widest).sum::<usize>().saturating_sub(GAP);
+    let height = columns.iter().map(Vec::len).max().unwrap_or(0);
+    let area = Space(buffer.area).centre(width.max(30) + 4, height + 2);
+    let mut inside = popup("Help · any key closes it", area, buffer);
+    for lines in columns {
+        Space(inside.left(widest(&lines))).lines(lines, buffer);
+    }
+}
+
+fn help_lines(bindings: &[Binding]) -> Vec<Line<'static>> {
     let labels: Vec<String> = bindings.iter().map(|binding| binding.label(usize::MAX, " ")).collect();
     let column = labels.iter().map(|label| label.chars().count()).max().unwrap_or(0);
     let row = |(label, binding): (&String, &Binding)| {
         Line::from_iter([Span::styled(format!("{label:column$}  "), ACCENT), binding.help.clone().into()])
     };
-    let keys: Vec<Line<'_>> = labels.iter().zip(bindings).map(row).collect();
-    let legend: Vec<Line<'_>> = legend.iter().map(|entry| legend_line(entry, theme)).collect();
-    let widest = |lines: &[Line<'_>]| lines.iter().map(Line::width).max().unwrap_or(0);
-    let gap = if legend.is_empty() { 0 } else { 3 };
-    let (width, height) = (widest(&keys) + gap + widest(&legend), keys.len().max(legend.len()));
-    let area = Space(buffer.area).centre(width.max(30) + 4, height + 2);
-    Clear.render(area, buffer);
-    let mut inside = boxed("Help · any key closes it", ACCENT, area, buffer).inset(1);
-    Space(inside.left(widest(&keys) + gap)).lines(keys, buffer);
-    inside.lines(legend, buffer);
+    labels.iter().zip(bindings).map(row).collect()
 }
