@@ -7,6 +7,7 @@ use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 use ratatui::buffer::Buffer;
 
 use super::keys::{Binding, Command, command_of};
+use super::question::Question;
 use super::screen::{Screen, Session};
 use super::screens::First;
 use super::terminal::Terminal;
@@ -75,12 +76,15 @@ pub(crate) fn show(
             }
         }
         if interrupted.is_some() || app.screens.is_empty() {
+            app.session.leaves_running &= interrupted.is_none();
             break interrupted.or(Some("the user"));
         }
         changed |= app.tick(Instant::now());
     };
     drop(terminal);
-    if let Some(reason) = stop_reason {
+    if let Some(reason) = stop_reason
+        && !app.session.leaves_running
+    {
         app.session.jobs.iter().for_each(|job| job.stop(reason));
     }
     while let Some(mut screen) = app.screens.pop() {
@@ -90,7 +94,7 @@ pub(crate) fn show(
         jobs: app.session.jobs,
         results: app.session.results,
         has_hung_up: stop_reason.is_none(),
-        leaves_running: false,
+        leaves_running: app.session.leaves_running,
     })
 }
 
@@ -102,7 +106,14 @@ pub(super) struct App {
 
 impl App {
     pub fn new(first: Box<dyn Screen>, algorithms: &'static [Algorithm]) -> Self {
-        let session = Session { algorithms, message: None, jobs: Vec::new(), results: Vec::new() };
+        let session = Session {
+            algorithms,
+            message: None,
+            question: None,
+            jobs: Vec::new(),
+            leaves_running: false,
+            results: Vec::new(),
+        };
         let mut app = Self { screens: vec![first], session, shows_help: false };
         app.appear();
         app
@@ -113,12 +124,21 @@ impl App {
         let bindings = self.bindings();
         let Some(screen) = self.screens.last_mut() else { return };
         let typed = key.as_char().filter(|_| screen.is_typing()).map(Command::Type);
-        match typed.or_else(|| command_of(&bindings, key)) {
+        let command = typed.or_else(|| command_of(&bindings, key));
+        if command.is_some() {
+            self.session.question = None;
+        }
+        match command {
             _ if self.shows_help => self.shows_help = false,
             None => {}
             Some(Command::Help) => self.shows_help = true,
-            Some(Command::Back) => {
-                let _ = screen.update(Command::Back, &mut self.session);
+            Some(Command::Back) if screen.is_nested() => screen.unnest(),
+            Some(Command::Back) if let Some(training) = screen.leaving() => {
+                self.session.ask(Question::before_leaving(training));
+            }
+            Some(command @ (Command::Back | Command::StopAndLeave | Command::LeaveRunning)) => {
+                self.session.leaves_running |= command == Command::LeaveRunning;
+                let _ = screen.update(command, &mut self.session);
                 screen.close(&mut self.session);
                 self.screens.pop();
                 self.appear();
@@ -165,13 +185,17 @@ impl App {
         if let Some((text, style)) = &self.session.message {
             chrome::draw_message(text, *style, body, buffer);
         }
+        if let Some(question) = &self.session.question {
+            question.draw(buffer);
+        }
         if self.shows_help {
             chrome::draw_help(&bindings, screen.legend(), buffer, theme);
         }
     }
 
     fn is_modal(&self) -> bool {
-        self.shows_help || self.screens.last().is_some_and(|screen| screen.is_typing())
+        let is_typing = self.screens.last().is_some_and(|screen| screen.is_typing());
+        self.shows_help || self.session.question.is_some() || is_typing
     }
 
     fn appear(&mut self) {
@@ -182,14 +206,17 @@ impl App {
 
     fn bindings(&self) -> Vec<Binding> {
         let Some(screen) = self.screens.last() else { return Vec::new() };
+        if let Some(question) = &self.session.question {
+            return question.answers.clone();
+        }
         let mut bindings = screen.keys();
         if !screen.is_typing() {
-            let (word, help) = if self.screens.len() == 1 { ("quit", "Quit") } else { ("back", "Go back") };
-            // A stray Esc must not end the program or a run.
-            let is_harmless = self.screens.len() > 1 && screen.leaving().is_none();
-            let keys = &[KeyCode::Char('q'), KeyCode::Esc][..1 + usize::from(is_harmless)];
+            let goes_back = self.screens.len() > 1 || screen.is_nested();
+            let (word, help) = if goes_back { ("back", "Go back") } else { ("quit", "Quit") };
+            // A stray Esc must not end the program.
+            let keys = &[KeyCode::Char('q'), KeyCode::Esc][..1 + usize::from(goes_back)];
             bindings.push(Binding::char('?', Command::Help, "help", "This help"));
-            bindings.push(Binding::new(keys, Command::Back, word, screen.leaving().unwrap_or(help)));
+            bindings.push(Binding::new(keys, Command::Back, word, help));
         }
         bindings
     }

@@ -4,6 +4,7 @@ mod app;
 mod chrome;
 mod keys;
 mod paint;
+mod question;
 mod screen;
 mod screens;
 mod terminal;

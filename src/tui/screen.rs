@@ -10,6 +10,7 @@ use ratatui::text::Line;
 
 use super::Theme;
 use super::keys::{Binding, Command};
+use super::question::Question;
 use super::theme::{BAD, WARNING};
 use crate::env::LegendEntry;
 use crate::run::{Algorithm, Job};
@@ -44,8 +45,15 @@ pub(super) trait Screen {
         false
     }
 
-    /// The help's words for leaving, where that does more than leave.
-    fn leaving(&self) -> Option<&'static str> {
+    /// Whether going back leads to another view of this screen, through [`Screen::unnest`].
+    fn is_nested(&self) -> bool {
+        false
+    }
+
+    fn unnest(&mut self) {}
+
+    /// What is training, if leaving would stop it. The user is then asked first.
+    fn leaving(&self) -> Option<String> {
         None
     }
 
@@ -66,7 +74,11 @@ pub(super) struct Session {
     pub algorithms: &'static [Algorithm],
     /// Shown until the next key.
     pub message: Option<(String, Style)>,
+    /// Shown until it is answered.
+    pub question: Option<Question>,
     pub jobs: Vec<Job>,
+    /// Whether the user has chosen to leave training running.
+    pub leaves_running: bool,
     /// Printed once the terminal is given back.
     pub results: Vec<Result<String>>,
 }
@@ -74,6 +86,10 @@ pub(super) struct Session {
 impl Session {
     pub fn say(&mut self, text: impl Into<String>) {
         self.message = Some((text.into(), WARNING));
+    }
+
+    pub fn ask(&mut self, question: Question) {
+        self.question = Some(question);
     }
 
     pub fn complain(&mut self, error: &anyhow::Error) {

@@ -146,7 +146,7 @@ impl Screen for Dashboard {
     fn update(&mut self, command: Command, session: &mut Session) -> Result<Option<Box<dyn Screen>>> {
         match command {
             Command::Pause => self.running_job().into_iter().for_each(|job| job.set_paused(!job.is_paused())),
-            Command::Stop | Command::Back => {
+            Command::Stop | Command::StopAndLeave => {
                 if let Some(job) = self.running_job() {
                     job.stop("the user");
                     session.say(format!("Stopping with a checkpoint in {}", job.folder.path().display()));
@@ -217,8 +217,8 @@ impl Screen for Dashboard {
         draw::dashboard(self, area, buffer, theme);
     }
 
-    fn leaving(&self) -> Option<&'static str> {
-        (self.is_sweep || self.running_job().is_some()).then_some("Stop with a checkpoint, and leave")
+    fn leaving(&self) -> Option<String> {
+        (self.is_sweep || self.running_job().is_some()).then(|| "Training goes on.".into())
     }
 
     fn appear(&mut self, session: &mut Session) -> Result<()> {
