@@ -152,7 +152,7 @@ fn train_here(
     } else {
         std::thread::scope(|scope| {
             let running = scope.spawn(|| pool.run(&mut queue, Some(&claim), |_| ()));
-            let ending = Dashboard::of_sweep(all.clone())
+            let ending = Dashboard::of_sweep(&parent, all.clone())
                 .and_then(|dashboard| tui::show(dashboard, out.theme, ALGORITHMS));
             match &ending {
                 Ok(ending) if ending.leaves_running => pool.is_leaving.store(true, Ordering::Relaxed),

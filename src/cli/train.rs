@@ -160,7 +160,7 @@ fn train(
     if let Some(foreground) = foreground {
         leave_when_prepared(&job, foreground)?;
     } else if !args.headless && is_alone && tui::is_available() {
-        return screens::show(Dashboard::of(job)?, out);
+        return screens::show(Dashboard::of_job(job)?, out);
     }
     if !job.folder.log_is_stderr() {
         console::note(&headline);

@@ -31,6 +31,24 @@ pub(crate) enum Health {
 }
 
 impl Health {
+    /// In the order in which they are counted.
+    pub const ALL: [Self; 10] = [
+        Self::Finished,
+        Self::Running,
+        Self::Paused,
+        Self::Queued,
+        Self::Idle,
+        Self::Stopped,
+        Self::Cancelled,
+        Self::Failed,
+        Self::Stale,
+        Self::Unreadable,
+    ];
+
+    pub fn is_failure(self) -> bool {
+        matches!(self, Self::Failed | Self::Stale | Self::Unreadable)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Queued => "queued",

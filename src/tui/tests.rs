@@ -62,10 +62,6 @@ fn stored_run() -> Folder {
     Folder::at(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/run-v1"))
 }
 
-fn dashboard(runs: usize) -> Dashboard {
-    Dashboard::watching(vec![stored_run(); runs]).unwrap()
-}
-
 /// With episodes too short for some to succeed.
 fn finished_evaluation() -> App {
     let settings = [("max_steps", "4"), ("greedy", "true")].map(|(key, value)| (key.into(), value.into()));
@@ -90,8 +86,6 @@ fn screens_look_as_they_should() {
     );
     assert_snapshot!("help", screen(&app(play("snake", &[]), "?")));
     assert_snapshot!("replay", screen(&app(replay("snake", None, false), "g50%\n")));
-    assert_snapshot!("dashboard", screen(&app(dashboard(1), "")));
-    assert_snapshot!("dashboard_of_two", drawn(&app(dashboard(2), "m\tMx"), 110, 30, ASCII));
     assert_snapshot!("eval", screen(&finished_evaluation()));
 }
 
@@ -105,7 +99,6 @@ fn every_screen_draws_at_any_size_and_has_an_ascii_form() {
         app(play("bosslevel", &[]), ""),
         app(replay("go-to-local", None, false), ""),
         app(Replay::new(foreign, None, false), ""),
-        app(dashboard(3), ""),
         finished_evaluation(),
     ];
     for app in &mut apps {

@@ -3,7 +3,6 @@
 mod arena;
 mod chart;
 mod list;
-mod old_chart;
 mod picker;
 mod space;
 mod stage;
@@ -19,7 +18,6 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 pub(crate) use chart::{Chart, Cursor, Curve, MAX_BRIGHT_CURVES, Spread, XAxis, YAxis, chart_text};
 pub(super) use chart::{curve_digit, curve_style};
 pub(super) use list::draw_list;
-pub(super) use old_chart::{Curve as OldCurve, Plot};
 pub(super) use picker::{Choice, Picker};
 pub(super) use space::Space;
 pub(super) use stage::{Stage, draw_thumbnail};

@@ -1,230 +1,356 @@
-//! Runs as they train, read from their folders. A run of this process can also be paused and stopped.
+//! Runs as they train, read from their folders: the screen of `watch`, `sweep` and `train`.
 
+mod charts;
+mod control;
+mod curves;
+mod details;
 mod draw;
+mod feed;
+mod filter;
+mod groups;
+mod keys;
+mod runs;
 mod showcase;
+mod table;
+mod update;
 
-use std::collections::BTreeSet;
+use std::cell::Cell;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
-use crossterm::event::KeyCode::{self, Char};
+use anyhow::Result;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::text::Line;
 
-use super::views::Inside;
-use super::{Eval, Replay};
-use crate::recording::Recording;
-use crate::run::{Axis, Folder, Health, Job, SavedRun, Views, Watched, Which};
+use self::charts::Charts;
+use self::control::{BudgetPrompt, Errand, Proposal};
+use self::details::Details;
+use self::feed::{RunId, Supply};
+use self::runs::{Change, Runs};
+use self::showcase::Showcase;
+use self::table::Table;
+use self::update::SortChoice;
+use crate::logs;
+use crate::run::{ByTrial, Finder, Folder, Health, Job, Source, Watched};
+use crate::text::count_of;
 use crate::tui::Theme;
-use crate::tui::keys::{Binding, Command, Motion};
+use crate::tui::keys::{Binding, Command};
 use crate::tui::screen::{Screen, Session};
-use crate::tui::theme;
-use showcase::Showcase;
+use crate::tui::widgets::Picker;
 
-const LIVE_POLL: Duration = Duration::from_millis(200);
-const RESTING_POLL: Duration = Duration::from_secs(1);
-const SMOOTHINGS: [f64; 5] = [0.0, 0.02, 0.05, 0.1, 0.25];
+const TICK: Duration = Duration::from_millis(100);
+/// Runs that are read this soon are there in the first picture.
+const FIRST_READING: Duration = Duration::from_millis(100);
 
 pub(crate) struct Dashboard {
-    runs: Vec<Watched>,
-    selected: usize,
-    job: Option<Job>,
-    /// Whether leaving stops the runs.
-    is_sweep: bool,
-    /// Until the user chooses, the second chart follows the parts of a run.
-    follows_parts: bool,
-    /// The metric of each chart.
-    charts: [String; 2],
-    focused_chart: usize,
-    smoothing: usize,
-    axis: Axis,
+    role: Role,
+    /// The folder that is watched, for the title.
+    place: String,
+    runs: Runs,
+    table: Table,
+    /// The metric that the user ranks by, in place of the usual one.
+    chosen_score: Option<String>,
+    charts: Charts,
     showcase: Showcase,
-    next_poll: Instant,
+    /// The run whose details are shown in place of the table and the charts.
+    inspected: Option<RunId>,
+    details: Details,
+    overlay: Option<Overlay>,
+    proposal: Option<Proposal>,
+    errands: Vec<Errand>,
+    /// How large things came out when they were last drawn, which is how far keys move.
+    geometry: Cell<Geometry>,
+    was_training: bool,
+    next_tick: Instant,
+}
+
+/// What this process has to do with the runs.
+enum Role {
+    Watching,
+    Training(Job),
+    Sweeping,
+}
+
+/// What takes typed text.
+enum Overlay {
+    Filter,
+    Metric(Picker<String>),
+    Sort(Picker<SortChoice>),
+    Budget(BudgetPrompt),
+}
+
+#[derive(Clone, Copy)]
+struct Geometry {
+    table_rows: usize,
+    charts: usize,
+    chart_columns: usize,
+    /// How many lines of the details do not fit.
+    settings_overflow: usize,
+    log_overflow: usize,
 }
 
 impl Dashboard {
-    /// There must be at least one folder.
-    pub fn watching(folders: Vec<Folder>) -> Result<Self> {
-        let runs: Vec<Watched> = folders.into_iter().map(Watched::new).collect::<Result<_>>()?;
-        let has_trials = runs.iter().any(|run| run.environment.starts_with("AdA-"));
+    /// Shows whatever the finder finds, now or later.
+    pub fn watching(finder: Finder, place: String) -> Result<Self> {
+        Self::new(Role::Watching, place, Supply::Found(finder))
+    }
+
+    pub fn of_run(folder: Folder) -> Result<Self> {
+        Self::new(Role::Watching, folder.shown(), Supply::Fixed(vec![Source::Run(folder)]))
+    }
+
+    pub fn of_job(job: Job) -> Result<Self> {
+        Ok(Self { role: Role::Training(job.clone()), ..Self::of_run(job.folder)? })
+    }
+
+    pub fn of_sweep(parent: &Folder, folders: Vec<Folder>) -> Result<Self> {
+        Self::new(
+            Role::Sweeping,
+            parent.shown(),
+            Supply::Fixed(folders.into_iter().map(Source::Run).collect()),
+        )
+    }
+
+    fn new(role: Role, place: String, supply: Supply) -> Result<Self> {
+        let geometry =
+            Geometry { table_rows: 8, charts: 2, chart_columns: 32, settings_overflow: 0, log_overflow: 0 };
         Ok(Self {
-            selected: runs.iter().position(|run| run.health.is_live()).unwrap_or(0),
-            runs,
-            job: None,
-            is_sweep: false,
-            follows_parts: true,
-            charts: ["loss".into(), if has_trials { "eval/mean_return" } else { "eval/success" }.into()],
-            focused_chart: has_trials.into(),
-            smoothing: 1,
-            axis: Axis::EnvSteps,
+            role,
+            place,
+            runs: Runs::start(supply)?,
+            table: Table::default(),
+            chosen_score: None,
+            charts: Charts::new(),
             showcase: Showcase::default(),
-            next_poll: Instant::now(),
+            inspected: None,
+            details: Details::default(),
+            overlay: None,
+            proposal: None,
+            errands: Vec::new(),
+            geometry: Cell::new(geometry),
+            was_training: false,
+            next_tick: Instant::now(),
         })
     }
 
-    pub fn of(job: Job) -> Result<Self> {
-        Ok(Self { job: Some(job.clone()), ..Self::watching(vec![job.folder])? })
+    /// One run needs no table.
+    fn is_single(&self) -> bool {
+        self.runs.all().len() == 1
     }
 
-    pub fn of_sweep(folders: Vec<Folder>) -> Result<Self> {
-        Ok(Self { is_sweep: true, ..Self::watching(folders)? })
+    /// The run whose policy plays. Of a group it is one that trains, if any does.
+    fn shown_id(&self) -> Option<RunId> {
+        let dullness = |id: &RunId| {
+            let run = &self.runs[*id];
+            (run.newest_recording().is_none(), run.health != Health::Running)
+        };
+        self.inspected.or_else(|| self.table.members().iter().copied().min_by_key(dullness))
     }
 
-    fn run(&self) -> &Watched {
-        &self.runs[self.selected]
+    fn shown_run(&self) -> Option<&Watched> {
+        self.shown_id().map(|id| &self.runs[id])
+    }
+
+    /// The runs that a key would stop or resume.
+    fn targets(&self) -> Vec<RunId> {
+        self.inspected.map_or_else(|| self.table.members().into(), |id| vec![id])
     }
 
     fn running_job(&self) -> Option<&Job> {
-        self.job.as_ref().filter(|job| job.is_running())
+        match &self.role {
+            Role::Training(job) if job.is_running() => Some(job),
+            _ => None,
+        }
     }
 
-    fn change_metric(&mut self, way: isize) {
-        let names = self.runs.iter().flat_map(|run| run.series.keys());
-        let names: BTreeSet<&String> = names
-            .filter(|name| !name.starts_with("random/") && !name.contains("_trial_") && *name != "env_steps")
-            .collect();
-        self.follows_parts &= self.focused_chart == 0;
-        let present = &self.charts[self.focused_chart];
-        let next = if way < 0 {
-            names.iter().rfind(|name| **name < present).or(names.last())
+    fn unfinished_runs(&self) -> usize {
+        self.runs.all().iter().filter(|run| run.health.is_live() || run.health == Health::Queued).count()
+    }
+
+    fn trials(&self) -> Option<ByTrial> {
+        ByTrial::logged(|metric| table::last_value(self.table.members(), metric, &self.runs))
+    }
+
+    /// Where the bright rows end on the charts' axis. All charts share it, so that they line up.
+    fn axis_end(&self) -> f64 {
+        let bright = self.table.bright_rows();
+        let rows = bright.iter().map(|bright| bright.row).chain(draw::dim_rows(&self.table));
+        let runs = rows.flat_map(|row| &self.table.rows[row].members).map(|id| &self.runs[*id]);
+        let series = runs.flat_map(|run| run.series.values());
+        series.map(|series| curves::end_of(series, self.charts.axis)).fold(0.0, f64::max)
+    }
+
+    /// Works out again all that follows from the runs and from the user's choices.
+    fn arrange(&mut self) {
+        let names: Vec<&str> = self.runs.metrics.iter().map(String::as_str).collect();
+        let first = logs::first_metrics(&names);
+        // Where success goes by trial, it has a table of its own.
+        let has_trials = self.runs.all().iter().all(|run| ByTrial::logged(|name| run.last(name)).is_some());
+        let score =
+            if has_trials && !names.is_empty() { Some("eval/mean_return".into()) } else { first.score };
+        self.table.metric = self.chosen_score.clone().or(score.clone()).or(first.loss.clone());
+        self.table.arrange(&self.runs);
+
+        let leading = if self.is_single() {
+            let part = self.runs[0].status.part.as_ref().map(|part| part.metric.clone());
+            let mut leading = vec![first.loss, part.or(score)];
+            if has_trials {
+                leading.reverse();
+            }
+            leading
         } else {
-            names.iter().find(|name| **name > present).or(names.first())
+            vec![self.table.metric.clone(), first.loss, score]
         };
-        self.charts[self.focused_chart] = next.map_or(present, |name| *name).clone();
+        self.charts.arrange(leading.into_iter().flatten().collect(), &self.runs.metrics);
+
+        let bright = self.table.bright_rows();
+        let rows = bright.iter().map(|bright| &self.table.rows[bright.row]);
+        self.runs.focus_on(&Vec::from_iter(rows.flat_map(|row| row.members.iter().copied())));
+    }
+
+    /// Keeps the policy and the details with the shown run, and says whether they changed.
+    fn follow_shown_run(&mut self, now: Instant, session: &Session) -> bool {
+        let Some(id) = self.shown_id() else { return false };
+        let has_moved = self.showcase.follow(&self.runs[id], now);
+        self.details.follow(&self.runs[id], now, session.algorithms) || has_moved
+    }
+
+    fn tell_of_the_end(&mut self, session: &mut Session) {
+        let is_training = self.unfinished_runs() > 0;
+        let has_ended = std::mem::replace(&mut self.was_training, is_training) && !is_training;
+        if !has_ended || !self.errands.is_empty() {
+            return;
+        }
+        match self.runs.all() {
+            [run] if run.health == Health::Finished => {
+                session.say("Finished. Press e to evaluate on fresh seeds.")
+            }
+            [_] => session.message = None,
+            all if matches!(self.role, Role::Sweeping) => session.say(format!(
+                "{} of {} have finished. To compare on fresh seeds: gridlab report {} --eval 500",
+                self.runs.count(Health::Finished),
+                count_of(all.len(), "run"),
+                Folder::at(&self.place).quoted()
+            )),
+            _ => {}
+        }
+    }
+
+    /// A trainer that has lost its folder cannot say so there. Says whether this is news.
+    fn tell_of_a_lost_job(&self, session: &mut Session) -> bool {
+        let Role::Training(job) = &self.role else { return false };
+        let Some(Err(error)) = job.wait(Duration::ZERO) else { return false };
+        let is_news = session.message.is_none() && self.runs.count(Health::Stale) > 0;
+        if is_news {
+            session.complain(&error);
+        }
+        is_news
     }
 }
 
 impl Screen for Dashboard {
     fn title(&self) -> (&'static str, String) {
-        let name = match self.job {
-            Some(_) => "train",
-            None if self.is_sweep => "sweep",
-            None => "watch",
+        let name = match self.role {
+            Role::Watching => "watch",
+            Role::Training(_) => "train",
+            Role::Sweeping => "sweep",
         };
-        (name, format!("{}  {}", self.run().folder.name(), self.run().environment))
+        match self.shown_run() {
+            Some(run) if self.is_single() || self.inspected.is_some() => {
+                (name, format!("{}  {}", run.name, run.environment))
+            }
+            _ => (name, self.place.clone()),
+        }
     }
 
     fn badge(&self) -> Line<'static> {
-        Line::from_iter([format!("{}  ", self.run().algorithm).into(), theme::health(self.run().health)])
+        draw::badge(self)
     }
 
     fn keys(&self) -> Vec<Binding> {
-        let mut keys = Vec::new();
-        if let Some(job) = self.running_job() {
-            let word = if job.is_paused() { "go on" } else { "pause" };
-            keys.push(Binding::new(&[Char(' '), Char('p')], Command::Pause, word, "Pause or go on"));
-            keys.push(Binding::char('s', Command::Stop, "stop", "Stop with a checkpoint"));
-        }
-        if self.runs.len() > 1 {
-            keys.extend(Binding::list("run", "Choose a run"));
-        }
-        if self.run().has_views {
-            keys.push(Binding::char('v', Command::Views, "views", "What the model makes of an episode"));
-        }
-        keys.extend([
-            Binding::char('e', Command::Evaluate, "eval", "Evaluate the best checkpoint"),
-            Binding::new(&[KeyCode::Enter], Command::Open, "replay", "Replay the newest episodes"),
-            Binding::pair(
-                &[[KeyCode::Left, KeyCode::Right], [Char('M'), Char('m')]],
-                Command::Metric,
-                "metric",
-                "Change the marked chart's metric",
-            ),
-            Binding::new(
-                &[KeyCode::Tab, KeyCode::BackTab],
-                Command::Section(1),
-                "chart",
-                "Mark the other chart",
-            ),
-            Binding::adjust("smoothing", "Less or more smoothing"),
-            Binding::char('x', Command::Axis, "axis", "Plot against env steps, updates or time"),
-        ]);
-        keys
+        self.bindings()
     }
 
     fn update(&mut self, command: Command, session: &mut Session) -> Result<Option<Box<dyn Screen>>> {
-        match command {
-            Command::Pause => self.running_job().into_iter().for_each(|job| job.set_paused(!job.is_paused())),
-            Command::Stop | Command::StopAndLeave => {
-                if let Some(job) = self.running_job() {
-                    job.stop("the user");
-                    session.say(format!("Stopping with a checkpoint in {}", job.folder.path().display()));
-                }
-            }
-            Command::Move(motion) => {
-                self.selected = motion.apply(self.selected, self.runs.len(), 10);
-                self.showcase = Showcase::default();
-            }
-            Command::Metric(way) => self.change_metric(way),
-            Command::Section(_) => self.focused_chart = 1 - self.focused_chart,
-            Command::Adjust(way) => {
-                self.smoothing = Motion::By(way).apply(self.smoothing, SMOOTHINGS.len(), 1)
-            }
-            Command::Axis => {
-                self.axis = match self.axis {
-                    Axis::EnvSteps => Axis::Updates,
-                    Axis::Updates => Axis::Seconds,
-                    Axis::Seconds => Axis::EnvSteps,
-                }
-            }
-            Command::Open => {
-                let path = self.run().newest_recording().context("the run has recorded no episode yet")?;
-                return Ok(Some(Replay::playing(Recording::open(&path, None)?)));
-            }
-            Command::Views => {
-                let folder = self.run().folder.clone();
-                return Ok(Some(Inside::screen(Views::read(&folder)?, Some(folder))));
-            }
-            Command::Evaluate => {
-                let run = SavedRun::open(self.run().folder.clone(), Which::Best, &[], session.algorithms)?;
-                return Ok(Some(Box::new(Eval::start(run, 0, Eval::DEFAULT_EPISODES)?)));
-            }
-            _ => {}
+        self.table.hold_selection();
+        if let Some(overlay) = self.overlay.take() {
+            self.update_overlay(overlay, command, session)?;
+        } else if let Some(screen) = self.screen_for(command, session)? {
+            return Ok(Some(screen));
+        } else {
+            self.obey(command, session)?;
         }
-        self.next_poll = self.next_poll.min(Instant::now() + LIVE_POLL / 4);
+        self.arrange();
+        self.follow_shown_run(Instant::now(), session);
         Ok(None)
     }
 
     fn next_tick(&self) -> Option<Instant> {
-        Some(self.next_poll)
+        Some(self.next_tick)
     }
 
     fn tick(&mut self, now: Instant, session: &mut Session) -> Result<bool> {
-        let before = self.run().health;
-        let mut changed = self.runs.iter_mut().fold(false, |changed, run| run.poll() | changed);
-        if let Some(part) = self.run().status.part.clone().filter(|_| self.follows_parts) {
-            self.charts[1] = part.metric;
+        self.next_tick = now + TICK;
+        let change = self.runs.take_news();
+        if change == Change::Settings {
+            self.table.regroup(&self.runs);
         }
-        let is_busy = self.runs.iter().any(|run| run.health == Health::Running);
-        self.next_poll = now + if is_busy { LIVE_POLL } else { RESTING_POLL };
-        match self.run().health {
-            health if health == before => {}
-            Health::Finished => session.say("Finished. Press e to evaluate on fresh seeds."),
-            _ => session.message = None,
+        if change > Change::None {
+            self.arrange();
+            self.tell_of_the_end(session);
         }
-        // A trainer that has lost its folder cannot say so there.
-        if let Some(Err(error)) = self.job.as_ref().and_then(|job| job.wait(Duration::ZERO))
-            && self.run().health != Health::Failed
-        {
-            changed |= session.message.is_none();
-            session.complain(&error);
-        }
-        Ok(self.showcase.follow(&self.runs[self.selected]) | changed)
+        let has_message = self.report_errands(session) | self.tell_of_a_lost_job(session);
+        Ok(self.follow_shown_run(now, session) || has_message || change > Change::None)
     }
 
     fn draw(&self, area: Rect, buffer: &mut Buffer, theme: Theme) {
         draw::dashboard(self, area, buffer, theme);
     }
 
+    fn is_typing(&self) -> bool {
+        self.overlay.is_some()
+    }
+
+    fn is_nested(&self) -> bool {
+        self.inspected.is_some()
+    }
+
+    fn unnest(&mut self) {
+        self.inspected = None;
+    }
+
     fn leaving(&self) -> Option<String> {
-        (self.is_sweep || self.running_job().is_some()).then(|| "Training goes on.".into())
+        let unfinished = self.unfinished_runs();
+        match &self.role {
+            Role::Training(job) if job.is_running() => {
+                Some(format!("{} is still training.", job.folder.shown()))
+            }
+            Role::Sweeping if unfinished > 0 => Some(format!(
+                "The sweep has {unfinished} of its {} still to finish.",
+                count_of(self.runs.all().len(), "run")
+            )),
+            Role::Sweeping if self.runs.reading().is_some() => Some("The sweep is starting.".into()),
+            _ => None,
+        }
     }
 
     fn appear(&mut self, session: &mut Session) -> Result<()> {
-        let is_new = |job: &Job| !session.jobs.iter().any(|known| known.is(job));
-        let new_job = self.job.clone().filter(is_new);
-        session.jobs.extend(new_job);
-        self.tick(Instant::now(), session).map(drop)
+        if let Role::Training(job) = &self.role
+            && !session.jobs.iter().any(|known| known.is(job))
+        {
+            session.jobs.push(job.clone());
+        }
+        let start = Instant::now();
+        self.tick(start, session)?;
+        while self.runs.reading().is_some() && start.elapsed() < FIRST_READING {
+            std::thread::sleep(FIRST_READING / 20);
+            self.tick(Instant::now(), session)?;
+        }
+        Ok(())
+    }
+
+    /// Half a request, such as a stop that a longer budget was to follow, would be worse than a short wait.
+    fn close(&mut self, session: &mut Session) {
+        session.results.extend(self.errands.drain(..).map(Errand::outcome));
     }
 }

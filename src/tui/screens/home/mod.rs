@@ -53,7 +53,7 @@ impl Home {
 
     fn open(&self, command: Command, session: &Session) -> Result<Option<Box<dyn Screen>>> {
         let algorithms = session.algorithms;
-        let train = |training| Ok::<_, anyhow::Error>(Box::new(Dashboard::of(Job::start(training)?)?));
+        let train = |training| Ok::<_, anyhow::Error>(Box::new(Dashboard::of_job(Job::start(training)?)?));
         Ok(Some(match (self.item(), command) {
             (Some(Item::Environment(entry)), Command::Open) => {
                 let setup = entry.default_setup()?;
@@ -64,7 +64,7 @@ impl Home {
                 train(Training::begin(config, Folder::next_named(&entry.name().to_lowercase()))?)?
             }
             (Some(Item::Recording(path)), _) => Replay::playing(Recording::find(path, None)?),
-            (Some(Item::Run(run)), Command::Open) => Box::new(Dashboard::watching(vec![run.folder.clone()])?),
+            (Some(Item::Run(run)), Command::Open) => Box::new(Dashboard::of_run(run.folder.clone())?),
             (Some(Item::Run(run)), Command::Train) => {
                 let config = Config::of_run(&run.folder, &[], algorithms)?;
                 train(Training::resume(config, run.folder.clone(), algorithms)?)?

@@ -1,0 +1,96 @@
+//! What the table's cells say of a row.
+
+use ratatui::text::{Line, Span};
+
+use super::super::curves::{self, Window};
+use super::super::runs::Runs;
+use super::super::table::{Row, progress};
+use crate::logs::Axis;
+use crate::run::{Health, Watched};
+use crate::text::compact;
+use crate::tui::Theme;
+use crate::tui::theme::{self, ACCENT, QUIET};
+use crate::tui::widgets::bar;
+
+const BAR_WIDTH: usize = 4;
+const BLOCKS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+const ASCII_BLOCKS: [char; 8] = ['_', '_', '.', '-', '-', '=', '*', '#'];
+
+fn members<'a>(row: &'a Row, runs: &'a Runs) -> impl ExactSizeIterator<Item = &'a Watched> + Clone {
+    row.members.iter().map(|id| &runs[*id])
+}
+
+/// How many of a group's runs have finished. Another program's log does not tell.
+pub(super) fn seeds(row: &Row, runs: &Runs) -> String {
+    if !runs[row.members[0]].is_own() {
+        return row.members.len().to_string();
+    }
+    let finished = members(row, runs).filter(|run| run.health == Health::Finished).count();
+    format!("{finished}/{}", row.members.len())
+}
+
+/// A bar while it trains. Otherwise the state that most needs attention.
+pub(super) fn state(row: &Row, runs: &Runs) -> Line<'static> {
+    let urgency = |health: &Health| match health {
+        health if health.is_failure() => 0,
+        Health::Running => 1,
+        Health::Paused => 2,
+        Health::Queued => 4,
+        Health::Finished | Health::Idle => 5,
+        _ => 3,
+    };
+    let health = members(row, runs).map(|run| run.health).min_by_key(urgency).unwrap_or(Health::Queued);
+    let count = members(row, runs).filter(|run| run.health == health).count();
+    let word = theme::health(health);
+    if health == Health::Running && runs[row.members[0]].is_own() {
+        let share = progress(members(row, runs));
+        let percent = Span::styled(format!("{:3.0}%", (100.0 * share).floor()), ACCENT);
+        Line::from_iter(bar(share, BAR_WIDTH, ACCENT).into_iter().chain([percent]))
+    } else if count < row.members.len() {
+        Span::styled(format!("{count} {word}"), word.style).into()
+    } else {
+        word.into()
+    }
+}
+
+/// With three decimals where that lines a column up.
+pub(super) fn number(value: Option<f64>) -> Line<'static> {
+    match value {
+        Some(value) if value == 0.0 || (0.01..10.0).contains(&value.abs()) => format!("{value:.3}").into(),
+        Some(value) => compact(value).into(),
+        None => Line::styled("-", QUIET),
+    }
+}
+
+/// The course of a metric in some rows, all on one scale. A row that has not come as far is shorter.
+pub(super) fn trends(rows: &[Row], metric: &str, width: usize, runs: &Runs, theme: Theme) -> Vec<String> {
+    const POINTS_PER_CELL: usize = 8;
+    let series: Vec<_> = rows.iter().map(|row| runs.coarse_series(&row.members, metric)).collect();
+    let end =
+        series.iter().flatten().map(|series| curves::end_of(series, Axis::EnvSteps)).fold(1.0, f64::max);
+    let window = Window { axis: Axis::EnvSteps, range: [0.0, end], max_points: POINTS_PER_CELL * width };
+    let courses: Vec<Vec<Option<f64>>> = series
+        .iter()
+        .map(|series| by_cell(&curves::resample(series, window).curve.points, end, width))
+        .collect();
+    let values = || courses.iter().flatten().flatten().copied();
+    let is_rate = super::charts::is_rate(metric) && values().all(|value| (0.0..=1.0).contains(&value));
+    let low = if is_rate { 0.0 } else { values().fold(f64::MAX, f64::min) };
+    let high = if is_rate { 1.0 } else { values().fold(f64::MIN, f64::max) };
+    let blocks = if theme.ascii { ASCII_BLOCKS } else { BLOCKS };
+    let block = |value: &Option<f64>| {
+        value.map_or(' ', |value| blocks[(((value - low) / (high - low) * 7.0).round() as usize).min(7)])
+    };
+    courses.iter().map(|course| course.iter().map(block).collect()).collect()
+}
+
+/// The mean in each cell. One without points repeats the cell before it, up to the curve's end.
+fn by_cell(points: &[[f64; 2]], end: f64, width: usize) -> Vec<Option<f64>> {
+    let cell_of = |x: f64| ((x / end * width as f64) as usize).min(width.saturating_sub(1));
+    let mut cells = Vec::new();
+    for within in points.chunk_by(|one, other| cell_of(one[0]) == cell_of(other[0])) {
+        cells.resize(cell_of(within[0][0]), cells.last().copied().flatten());
+        cells.push(Some(within.iter().map(|[_, y]| y / within.len() as f64).sum()));
+    }
+    cells
+}
