@@ -89,6 +89,13 @@ fn evaluate_many(sources: &[Source], args: &Args, out: &mut Output) -> Result<()
     }
     out.line(&leaderboard.text())?;
     let paths = Vec::from_iter(args.runs.iter().map(|path| shell_word(&path.to_string_lossy()))).join(" ");
-    out.line(&format!("\nTo watch the best play: gridlab eval {}", shell_word(leaderboard.best_path())))?;
+    let mut best = shell_word(leaderboard.best_path());
+    if args.checkpoint != Which::Best {
+        best += &format!(" --checkpoint {}", args.checkpoint.name());
+    }
+    for (key, value) in settings {
+        best += &format!(" --set {}", shell_word(&format!("{key}={value}")));
+    }
+    out.line(&format!("\nTo watch the best play: gridlab eval {best}"))?;
     out.line(&format!("To compare over seeds:  gridlab report {paths} --eval {}", args.episodes))
 }

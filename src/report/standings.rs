@@ -17,8 +17,8 @@ use crate::console;
 use crate::progress::Progress;
 use crate::run::Axis;
 
-/// A group with one of these in its name is the baseline, unless the user names another.
-const BASELINE_NAMES: [&str; 3] = ["baseline", "default", "control"];
+/// A group with this word in its name is the baseline, unless the user names another.
+const BASELINE_WORD: &str = "baseline";
 const SIGNIFICANCE: f64 = 0.05;
 /// Scores that differ by a smaller share are equal, since metrics are logged as `f32`.
 const TIE: f64 = 1e-7;
@@ -202,7 +202,7 @@ fn pairs<'a>(
 fn is_named_as_baseline(contender: &Contender<'_>) -> bool {
     let label = contender.label.to_lowercase();
     let names = label.split([',', '/']).filter(|part| !part.contains('='));
-    names.flat_map(|name| name.split(['-', '_'])).any(|word| BASELINE_NAMES.contains(&word))
+    names.flat_map(|name| name.split(['-', '_'])).any(|word| word == BASELINE_WORD)
 }
 
 impl Standings {
