@@ -133,7 +133,14 @@ impl Table {
                     present_first(one.as_deref(), other.as_deref(), natural_order, self.is_reversed)
                 }
             };
-            by_key.then_with(|| present_first(one.score, other.score, by_score, false))
+            let by_setting = |key: &String| {
+                let [one, other] =
+                    [one, other].map(|row| runs[row.members[0]].settings.get(key).map(String::as_str));
+                present_first(one, other, natural_order, false)
+            };
+            by_key.then_with(|| present_first(one.score, other.score, by_score, false)).then_with(|| {
+                self.keys.iter().map(by_setting).find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+            })
         });
         self.rows = rows.into_iter().map(|(row, _)| row).collect();
     }

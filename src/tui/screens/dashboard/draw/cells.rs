@@ -13,8 +13,9 @@ use crate::tui::theme::{self, ACCENT, QUIET};
 use crate::tui::widgets::bar;
 
 const BAR_WIDTH: usize = 4;
-const BLOCKS: [char; 8] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
-const ASCII_BLOCKS: [char; 8] = ['_', '_', '.', '-', '-', '=', '*', '#'];
+/// A full block would join the row above.
+const BLOCKS: [char; 7] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇'];
+const ASCII_BLOCKS: [char; 7] = ['_', '.', '.', '-', '=', '*', '#'];
 
 fn members<'a>(row: &'a Row, runs: &'a Runs) -> impl ExactSizeIterator<Item = &'a Watched> + Clone {
     row.members.iter().map(|id| &runs[*id])
@@ -78,8 +79,11 @@ pub(super) fn trends(rows: &[Row], metric: &str, width: usize, runs: &Runs, them
     let low = if is_rate { 0.0 } else { values().fold(f64::MAX, f64::min) };
     let high = if is_rate { 1.0 } else { values().fold(f64::MIN, f64::max) };
     let blocks = if theme.ascii { ASCII_BLOCKS } else { BLOCKS };
+    let top = blocks.len() - 1;
     let block = |value: &Option<f64>| {
-        value.map_or(' ', |value| blocks[(((value - low) / (high - low) * 7.0).round() as usize).min(7)])
+        value.map_or(' ', |value| {
+            blocks[(((value - low) / (high - low) * top as f64).round() as usize).min(top)]
+        })
     };
     courses.iter().map(|course| course.iter().map(block).collect()).collect()
 }

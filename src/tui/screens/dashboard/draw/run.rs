@@ -6,6 +6,7 @@ use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use unicode_width::UnicodeWidthStr;
 
+use super::super::Dashboard;
 use super::super::details::Section;
 use super::super::table::short_value;
 use super::View;
@@ -146,17 +147,14 @@ fn more(lines: usize, area: Rect, buffer: &mut Buffer) {
     }
 }
 
-/// A run is compared with the first pinned row, or else with the table's first.
+/// A run is compared with the first pinned row, or else with the first of the table that has other settings.
 fn sections<'a>(view: View<'a>, run: &'a Watched) -> Vec<Section<'a>> {
-    let dashboard = view.dashboard;
-    let pinned = dashboard.table.pinned.iter().map(|id| ("pinned", &dashboard.runs[*id]));
-    let first = dashboard.table.rows.first().map(|row| ("the first row", &dashboard.runs[row.members[0]]));
-    let other = pinned.chain(first).find(|(_, other)| other.settings != run.settings);
-    let named = other.map(|(role, other)| match role {
-        "pinned" => (format!("the pinned {}", other.name), other),
-        role => (role.into(), other),
-    });
-    dashboard.details.sections(run, named)
+    let Dashboard { table, runs, details, .. } = view.dashboard;
+    let pinned = table.pinned.iter().map(|id| (format!("the pinned {}", runs[*id].name), &runs[*id]));
+    let rows =
+        table.rows.iter().zip(1..).map(|(row, number)| (format!("row {number}"), &runs[row.members[0]]));
+    let is_other = |other: &Watched| !other.settings.is_empty() && other.settings != run.settings;
+    details.sections(run, pinned.chain(rows).find(|(_, other)| is_other(other)))
 }
 
 fn setting_lines(sections: &[Section<'_>], width: usize) -> Vec<Line<'static>> {

@@ -18,9 +18,11 @@ use crate::tui::widgets::{
     Space, boxed, curve_digit, curve_style, fit, fit_middle, footnote, headnote, pad, wrap,
 };
 
-const GAP: usize = 2;
+/// The least space after a column. It is twice that where there is room.
+const GAP: usize = 1;
 /// The borders, and the marks of the chosen and the pinned rows.
 const MARGIN: usize = 4;
+const MIN_TREND_WIDTH: usize = 5;
 const TREND_WIDTH: usize = 8;
 const WIDE_TREND_WIDTH: usize = 16;
 const MAX_TEXT_WIDTH: usize = 40;
@@ -41,6 +43,7 @@ struct Column {
     kind: Kind,
     heading: String,
     width: usize,
+    gap: usize,
 }
 
 pub(super) struct Columns {
@@ -51,7 +54,7 @@ pub(super) struct Columns {
 }
 
 fn total_width<'a>(columns: impl IntoIterator<Item = &'a Column>) -> usize {
-    columns.into_iter().map(|column| column.width + GAP).sum()
+    columns.into_iter().map(|column| column.width + column.gap).sum()
 }
 
 impl Column {
@@ -76,7 +79,7 @@ impl Column {
             Kind::Metric(_) => "-0.000".len(),
             _ => table.rows.iter().map(|row| cell(&kind, row, dashboard).width()).max().unwrap_or(0),
         };
-        Self { kind, width: content.max(heading.width()).min(MAX_TEXT_WIDTH), heading }
+        Self { kind, width: content.max(heading.width()).min(MAX_TEXT_WIDTH), heading, gap: GAP }
     }
 
     fn of_metric(metric: &str, dashboard: &Dashboard) -> Self {
@@ -118,7 +121,8 @@ impl Columns {
     }
 
     pub fn full_width(&self) -> usize {
-        total_width(self.leading.iter().chain(&self.fixed)) + WIDE_TREND_WIDTH + MARGIN + 1
+        let all = || self.leading.iter().chain(&self.fixed);
+        total_width(all()) + all().count() * GAP + WIDE_TREND_WIDTH + 2 * GAP + MARGIN
     }
 
     /// The columns that fit, and how many settings are left out to the right.
@@ -137,10 +141,16 @@ impl Columns {
         let left_out = count - self.leading.len();
         let mut spare = room.saturating_sub(total_width(&self.leading));
         let mut columns: Vec<Column> = self.leading.into_iter().chain(self.fixed).collect();
-        if dashboard.table.metric.is_some() && spare + 2 >= TREND_WIDTH + GAP {
+        let has_trend = dashboard.table.metric.is_some() && spare >= MIN_TREND_WIDTH + GAP;
+        let for_trend = if has_trend { TREND_WIDTH + GAP } else { 0 };
+        if spare >= for_trend + columns.len() * GAP {
+            columns.iter_mut().for_each(|column| column.gap += GAP);
+            spare -= columns.len() * GAP;
+        }
+        if has_trend {
             let width =
                 if spare > WIDE_TREND_WIDTH + GAP { WIDE_TREND_WIDTH } else { TREND_WIDTH.min(spare - GAP) };
-            columns.push(Column { kind: Kind::Trend, heading: "trend".into(), width });
+            columns.push(Column { kind: Kind::Trend, heading: "trend".into(), width, gap: GAP });
             spare -= width + GAP;
         }
         let others = dashboard
@@ -150,9 +160,9 @@ impl Columns {
             .take(4)
             .filter(|metric| Some(*metric) != dashboard.table.metric.as_ref());
         for column in others.map(|metric| Column::of_metric(metric, dashboard)) {
-            let Some(left) = spare.checked_sub(column.width + GAP) else { break };
-            spare = left;
-            columns.push(column);
+            let Some(left) = spare.checked_sub(column.width + 3 * GAP) else { break };
+            spare = left + GAP;
+            columns.push(Column { gap: 2 * GAP, ..column });
         }
         (columns, left_out)
     }
@@ -299,7 +309,7 @@ fn joined(
                 line.push_span(Span::styled(pad(&fit_middle(&text, column.width), column.width), cell.style))
             }
         }
-        line.push_span(" ".repeat(GAP));
+        line.push_span(" ".repeat(column.gap));
     }
     line
 }
