@@ -1,5 +1,7 @@
 //! Screens driven by keys and drawn into memory.
 
+mod dashboard;
+
 use std::path::Path;
 use std::time::{Duration, Instant};
 

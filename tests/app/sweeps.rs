@@ -42,7 +42,7 @@ fn a_sweep_resumes_what_broke_skips_what_finished_and_is_reported() {
     let before = scratch.ok(&format!("eval {first} --json"));
     scratch.ok("prune rates");
     assert_eq!(scratch.ok(&format!("eval {first} --json")), before);
-    Pty::start(&scratch, "", "watch rates").expect("learning_rate=0.003,seed=1");
+    Pty::start(&scratch, "", "watch rates").expect("4 runs: 4 finished");
 }
 
 #[test]

@@ -57,7 +57,7 @@ fn a_loss_that_is_not_finite_fails_the_run() {
 fn training_outlives_its_terminal_and_stops_on_sigterm() {
     let scratch = Scratch::new();
     let mut pty = Pty::start(&scratch, "", ENDLESS);
-    pty.expect("Policy at step 1");
+    pty.expect("╰ update 1 ");
     pty.press(" ");
     pty.expect("paused");
     pty.hang_up();
@@ -82,7 +82,7 @@ fn training_outlives_its_terminal_and_stops_on_sigterm() {
 fn the_dashboard_leads_to_evaluation_and_ctrl_c_stops_with_a_checkpoint() {
     let scratch = Scratch::new();
     let mut pty = Pty::start(&scratch, "", ENDLESS);
-    pty.expect("Policy at step 1");
+    pty.expect("╰ update 1 ");
     pty.press("e");
     pty.expect("╭ 500 episodes");
     pty.press("\r");
