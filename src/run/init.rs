@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 use candle_core::Tensor;
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
@@ -110,8 +110,12 @@ impl Config {
 pub(super) fn initialise(trainer: &mut dyn Trainer, config: &Config) -> Result<Option<Ancestor>> {
     let Some(name) = config.init() else { return Ok(None) };
     let folder = Folder::find(Path::new(&name)).context("cannot use `init`")?;
-    let path = folder.checkpoint(Which::Best);
-    ensure!(path.exists(), "cannot start from {}: it has no checkpoint yet", folder.shown());
+    let path = folder.existing_checkpoints().next();
+    let path =
+        path.with_context(|| format!("cannot start from {}: it has no checkpoint yet", folder.shown()))?;
+    if path != folder.checkpoint(Which::Best) {
+        console::warn(format!("{} has no best checkpoint, so its latest is used", folder.shown()));
+    }
     let (checkpoint, progress) = Checkpoint::read(&path)?;
     let ancestor = Ancestor {
         run: paths::absolute(folder.path()).to_string_lossy().into(),
@@ -133,7 +137,7 @@ pub(super) fn initialise(trainer: &mut dyn Trainer, config: &Config) -> Result<O
 
 /// Fails if the weights that a config asks for are there already, and do not fit.
 pub(crate) fn check_init(config: &Config) -> Result<()> {
-    if !config.init().is_some_and(|run| Folder::at(run).checkpoint(Which::Best).exists()) {
+    if !config.init().is_some_and(|run| Folder::at(run).existing_checkpoints().next().is_some()) {
         return Ok(());
     }
     nn::with_blank_weights(|| {
