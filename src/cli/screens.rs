@@ -8,6 +8,7 @@ use anyhow::Result;
 use super::output::Output;
 use super::{control, sweep, train};
 use crate::agents::ALGORITHMS;
+use crate::progress::Progress;
 use crate::run::{Folder, Job, Standing, State};
 use crate::text::one_line;
 use crate::tui::{self, Ending, First};
@@ -20,11 +21,12 @@ pub(super) fn show(first: impl Into<First>, out: &mut Output) -> Result<()> {
 }
 
 /// Sees each job to its end, or sends it into the background, and says what became of its run.
-pub(super) fn conclude(jobs: &[Job], leaves_running: bool) -> Vec<Result<String>> {
+fn conclude(jobs: &[Job], leaves_running: bool) -> Vec<Result<String>> {
     let is_leaving: Vec<bool> = jobs.iter().map(|job| leaves_running && job.is_running()).collect();
     if leaves_running {
         jobs.iter().for_each(|job| job.stop("its move to the background"));
     }
+    let _waiting = leaves_running.then(|| Progress::waiting("Moving training to the background"));
     let mut results = Vec::new();
     for (place, job) in jobs.iter().enumerate() {
         // A later job of the same run has the last word.

@@ -243,8 +243,8 @@ fn submit(args: &Args, sweep: &Sweep, out: &mut Output) -> Result<()> {
     }
     sweep.fetch()?;
     signals::catch();
-    let jobs = submission.submit(&Vec::from_iter(runs.iter().map(|run| run.folder.clone())))?;
     Submitted::write(&submission)?;
+    let jobs = submission.submit(&Vec::from_iter(runs.iter().map(|run| run.folder.clone())))?;
     report(&format!(
         "Submitted {} of {} runs as job {}. To follow: gridlab watch {shown}",
         runs.len(),

@@ -182,7 +182,7 @@ fn begin(args: &Args, config: Config, folder: Folder, named_run: Option<Folder>)
         console::warn(format!("{shown} holds no run to resume, so one starts there"));
     }
     if let Some(run) = named_run
-        && args.init.is_none()
+        && config.path_of("init").is_none()
     {
         console::warn(format!(
             "{shown} starts from scratch with the settings of {}, not from its weights; --init takes those",
@@ -202,6 +202,10 @@ fn resume_queued(config: &Config, folder: &Folder, ticket: &str) -> Result<Optio
     loop {
         if let Some(stop) = Message::stop_for(folder, ticket) {
             console::note(&format!("This trainer does not start, because of {}", stop.sender()));
+            // A task that was requeued as the request came has left a note.
+            if folder.queued_task().is_some_and(|task| task.id == ticket) {
+                let _ = folder.stop_waiting(&stop);
+            }
             return Ok(None);
         }
         match Training::resume(config.clone(), folder.clone(), ALGORITHMS) {

@@ -1,12 +1,12 @@
 //! Asking many runs at once to stop or pause, and waiting for their answers.
 
-use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
 
+use super::slurm::cancel_pending;
 use crate::claim::{Claim, Taken};
-use crate::run::{Folder, Message, Request, Standing, State, Status, Task, ask, slurm_command};
+use crate::run::{Folder, Message, Request, Standing, State, Status, Task};
 use crate::signals;
 use crate::text::one_line;
 
@@ -82,6 +82,13 @@ impl<'a> Asking<'a> {
                 let is_claimed = Claim::file(self.folder.path(), "run").exists();
                 Ok((!is_claimed || self.heard.elapsed() > RELEASE).then_some(Answer::Done))
             }
+            Standing::Ended(State::Stopped) if self.request == Request::Stop => {
+                // Its Slurm task may be about to requeue itself.
+                if let Some(address) = self.folder.last_slurm_address() {
+                    let _ = self.send(&address);
+                }
+                Ok(Some(Answer::Needless(Some(State::Stopped))))
+            }
             Standing::Ended(state) => Ok(Some(Answer::Needless(Some(state)))),
         }
     }
@@ -133,6 +140,14 @@ impl<'a> Asking<'a> {
             self.heard = Instant::now();
         }
         let has_answered = status.answered.as_ref() == Some(&message.id);
+        if !has_answered
+            && let Ok(Some(newest)) = Message::read(self.folder, address)
+            && newest.id != message.id
+        {
+            ensure!(newest.request == self.request, "{} has taken the place of ours", newest.sender());
+            self.sent = Some(newest);
+            return Ok(None);
+        }
         let is_done = match message.request {
             Request::Stop => false,
             Request::Pause => status.is_idle,
@@ -166,20 +181,8 @@ pub(crate) fn ask_each(folders: &[Folder], request: Request) -> Vec<Result<Answe
         }
         std::thread::sleep(GLANCE);
     }
-    cancel(asking.into_iter().filter_map(|asked| asked.spare_task));
+    cancel_pending(asking.into_iter().filter_map(|asked| Some((asked.spare_task?, asked.folder))));
     answers.into_iter().flatten().collect()
-}
-
-/// Saves tasks the wait for a node. Where Slurm cannot be reached, they start, find the request and end.
-fn cancel(tasks: impl Iterator<Item = Task>) {
-    let mut by_cluster = BTreeMap::<Option<String>, Vec<String>>::new();
-    for task in tasks.filter(|task| task.id.starts_with(|c: char| c.is_ascii_digit())) {
-        by_cluster.entry(task.cluster).or_default().push(task.id);
-    }
-    for (cluster, ids) in by_cluster {
-        let mut scancel = slurm_command("scancel", cluster.as_deref());
-        let _ = ask(scancel.args(["--me", "--state=PENDING"]).args(ids), "");
-    }
 }
 
 /// Asks all runs at once, and says in one line what came of it. It fails if any did not answer.

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::ask::{Answer, ask_each, count_of_runs, summarise};
 use super::local::{Pool, Queue};
 use super::slurm::{Submission, Submitted};
-use crate::claim;
+use crate::claim::{self, Taken};
 use crate::paths;
 use crate::run::{self, Algorithm, Config, Folder, Request, Standing, State, Status, cores, tasks_in_queue};
 
@@ -17,6 +17,7 @@ struct Candidate {
     folder: Folder,
     /// With the new budget, if there is one.
     config: Config,
+    has_new_budget: bool,
     activity: Activity,
 }
 
@@ -35,19 +36,23 @@ pub(crate) fn resume_runs(
     budget: Option<u64>,
     algorithms: &'static [Algorithm],
 ) -> Result<String> {
+    if budget.is_some() {
+        check_one_unit(folders, algorithms)?;
+    }
     let mut candidates = Vec::new();
-    let mut extended = Vec::new();
     for (folder, activity) in folders.iter().zip(activities(folders)?) {
-        let is_changed = budget.is_some() && budget != Some(run::budget(folder, algorithms)?.value);
-        if activity != Activity::Idle && !is_changed {
+        let present =
+            budget.map(|_| run::budget(folder, algorithms)).transpose()?.map(|present| present.value);
+        let has_new_budget = budget != present;
+        if activity != Activity::Idle && !has_new_budget {
             continue;
+        }
+        if activity == Activity::Training {
+            check_interruptible(folder, budget < present)?;
         }
         let config = run::with_budget(folder, budget, algorithms)?;
         run::check_resumable(config.clone(), folder, algorithms)?;
-        if is_changed {
-            extended.push(candidates.len());
-        }
-        candidates.push(Candidate { folder: folder.clone(), config, activity });
+        candidates.push(Candidate { folder: folder.clone(), config, has_new_budget, activity });
     }
     if candidates.is_empty() {
         return Ok(match budget {
@@ -55,16 +60,15 @@ pub(crate) fn resume_runs(
             None => "Nothing to resume: every run has finished, runs or waits".into(),
         });
     }
-    let to_start: Vec<&Candidate> =
-        candidates.iter().filter(|run| run.activity != Activity::Queued).collect();
-    let plan = Plan::of(&to_start)?;
+    let not_queued = |run: &&Candidate| run.activity != Activity::Queued;
+    Plan::of(candidates.iter().filter(not_queued))?;
 
-    let training = candidates.iter().filter(|run| run.activity == Activity::Training);
-    stop_now(&Vec::from_iter(training.map(|run| run.folder.clone())))?;
-    for run in extended.iter().map(|place| &candidates[*place]) {
-        run::set_budget(run.config.clone(), &run.folder, algorithms)?;
-    }
-    let how = plan.start()?;
+    let changing: Vec<&Candidate> = candidates.iter().filter(|run| run.has_new_budget).collect();
+    let changing_folders: Vec<Folder> = changing.iter().map(|run| run.folder.clone()).collect();
+    let stopped = set_budgets(&changing_folders, |place| Ok(changing[place].config.clone()), algorithms)?;
+    // A queued run may have started meanwhile.
+    let to_start = candidates.iter().filter(|run| not_queued(run) || stopped.contains(&run.folder));
+    let how = Plan::of(to_start)?.start()?;
     let count = count_of_runs(candidates.len());
     Ok(match candidates[0].config.budget() {
         Some(new) if budget.is_some() => format!("Training {count} to {} = {}{how}", new.key, new.value),
@@ -72,12 +76,49 @@ pub(crate) fn resume_runs(
     })
 }
 
-/// Stops runs with a checkpoint, and fails unless their folders are free afterwards.
-pub(super) fn stop_now(folders: &[Folder]) -> Result<()> {
-    let answers = ask_each(folders, Request::Stop);
-    summarise(folders, &answers, Request::Stop)?;
+/// A number of steps would be far too many updates or epochs.
+fn check_one_unit(folders: &[Folder], algorithms: &'static [Algorithm]) -> Result<()> {
+    let mut units = BTreeSet::new();
+    for folder in folders {
+        units.extend(run::budget(folder, algorithms)?.key.rsplit('.').next());
+    }
+    ensure!(
+        units.len() <= 1,
+        "one budget cannot suit runs that count {}",
+        Vec::from_iter(units).join(" and ")
+    );
+    Ok(())
+}
+
+/// Gives each run the budget of its config, and returns those that had to be stopped for that. They come last,
+/// because a run that stops lets a queued one start.
+pub(super) fn set_budgets(
+    folders: &[Folder],
+    config_at: impl Fn(usize) -> Result<Config>,
+    algorithms: &'static [Algorithm],
+) -> Result<Vec<Folder>> {
+    let set = |place: usize| run::set_budget(config_at(place)?, &folders[place], algorithms);
+    let mut training = Vec::new();
+    for place in 0..folders.len() {
+        match set(place) {
+            Err(error) if error.is::<Taken>() => training.push(place),
+            done => done?,
+        }
+    }
+    let stopped: Vec<Folder> = training.iter().map(|place| folders[*place].clone()).collect();
+    let answers = ask_each(&stopped, Request::Stop);
+    summarise(&stopped, &answers, Request::Stop)?;
     let is_slow = answers.iter().any(|answer| matches!(answer, Ok(Answer::Heard)));
     ensure!(!is_slow, "a run is still in its last update; try again when it has stopped");
+    training.into_iter().try_for_each(set)?;
+    Ok(stopped)
+}
+
+/// Fails unless a run that trains can be stopped, and is then sure to have room in the budget.
+fn check_interruptible(folder: &Folder, is_lowered: bool) -> Result<()> {
+    ensure!(!is_lowered, "{} is training; stop it before lowering its budget", folder.shown());
+    let is_deaf = matches!(folder.standing()?, Standing::Training(status) if status.address.is_none());
+    ensure!(!is_deaf, "{} is being trained by an earlier gridlab, which takes no requests", folder.shown());
     Ok(())
 }
 
@@ -130,7 +171,8 @@ struct Plan {
 }
 
 impl Plan {
-    fn of(runs: &[&Candidate]) -> Result<Self> {
+    /// It fails if a run can train neither here nor through Slurm.
+    fn of<'a>(runs: impl Iterator<Item = &'a Candidate>) -> Result<Self> {
         let mut plan = Self::default();
         for Candidate { folder, config, .. } in runs {
             let parent = parent_of(folder);
@@ -188,14 +230,15 @@ fn came_from_slurm(folder: &Folder, parent: &Path) -> bool {
         entries.any(|entry| entry.file_name().to_string_lossy().starts_with("slurm-"))
     };
     let is_of_sweep = folder.name().contains("seed=");
-    folder.last_slurm_job().is_some() || folder.queued_task().is_some() || (is_of_sweep && has_logs())
+    folder.last_slurm_address().is_some() || folder.queued_task().is_some() || (is_of_sweep && has_logs())
 }
 
-/// How many runs in the same folders train on this machine now.
+/// How many runs in the same folders train on this machine now, or are about to.
 fn trainers_beside(folders: &[Folder]) -> usize {
     let parents: BTreeSet<PathBuf> = folders.iter().map(parent_of).collect();
     let trains_here = |run: &Folder| match run.standing() {
         Ok(Standing::Training(status)) => !status.paused && status.process_is_alive() == Some(true),
+        Ok(Standing::Waiting { task: None, .. }) => true,
         _ => false,
     };
     parents.iter().flat_map(|parent| Folder::all_in(parent)).filter(trains_here).count()

@@ -213,7 +213,9 @@ impl Control {
         let mut written = Status::default();
         let mut written_at = Instant::now();
         loop {
-            if self.wait_while(LISTEN, |shared| !shared.returned).returned {
+            let is_quiet =
+                |shared: &mut Shared| !shared.returned && (shared.pause != Pause::None) == written.paused;
+            if self.wait_while(LISTEN, is_quiet).returned {
                 return;
             }
             // The loop may be paused, and the main thread stuck on a terminal that takes nothing.

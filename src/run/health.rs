@@ -129,8 +129,7 @@ impl Monitor {
             return own;
         }
         if let Some(ticket) = folder.waiting_ticket() {
-            let remark = folder.is_held(&ticket).then(|| "paused before it started".into());
-            return Diagnosis { remark, ..Diagnosis::plain(Health::Queued) };
+            return queued(folder, &ticket);
         }
         let presence = match &self.task {
             // Slurm lists only the user's own tasks for certain.
@@ -139,12 +138,10 @@ impl Monitor {
             }
             _ => Presence::Unknowable,
         };
-        if presence == Presence::InQueue {
-            return Diagnosis {
-                is_in_queue: true,
-                is_doubtful: own.is_doubtful,
-                ..Diagnosis::plain(Health::Queued)
-            };
+        if presence == Presence::InQueue
+            && let Some(task) = self.task()
+        {
+            return Diagnosis { is_in_queue: true, is_doubtful: own.is_doubtful, ..queued(folder, &task.id) };
         }
         let found = match (text::read_file(&folder.failed_start(), 1 << 10), self.task()) {
             (Ok(exit), _) => {
@@ -152,7 +149,7 @@ impl Monitor {
                 Diagnosis::explained(Health::Failed, with_log(&what, &folder.log()))
             }
             (_, Some(task)) if presence == Presence::Gone => of_vanished_task(task, folder),
-            (_, Some(_)) => Diagnosis::plain(Health::Queued),
+            (_, Some(task)) => queued(folder, &task.id),
             (_, None) => return own,
         };
         Diagnosis { is_doubtful: own.is_doubtful || presence == Presence::Unknown, ..found }
@@ -182,6 +179,11 @@ impl Monitor {
             if is_beating { Diagnosis::plain(live) } else { Diagnosis::explained(Health::Stale, stopped()) };
         Diagnosis { is_doubtful, ..found }
     }
+}
+
+fn queued(folder: &Folder, ticket: &str) -> Diagnosis {
+    let remark = folder.is_held(ticket).then(|| "paused before it started".into());
+    Diagnosis { remark, ..Diagnosis::plain(Health::Queued) }
 }
 
 /// Slurm makes a task's log when it starts the task.

@@ -120,9 +120,10 @@ impl Folder {
         }
     }
 
-    /// The Slurm job in which it was last trained.
-    pub fn last_slurm_job(&self) -> Option<String> {
-        Status::read(self).ok()??.slurm_job
+    /// The address of its last trainer, if that was in a Slurm job.
+    pub fn last_slurm_address(&self) -> Option<String> {
+        let status = Status::read(self).ok()??;
+        status.slurm_job.and(status.address)
     }
 
     pub(super) fn request(&self) -> PathBuf {

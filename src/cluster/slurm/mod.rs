@@ -4,6 +4,7 @@ mod options;
 mod script;
 mod submitted;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::process::Command;
 
@@ -17,7 +18,7 @@ use super::sweep::Run;
 use crate::progress::Progress;
 use crate::run::{Folder, Task, ask, slurm_command};
 use crate::shutdown::Cleanup;
-use crate::{console, signals};
+use crate::{console, paths, signals};
 
 /// Slurm's own default.
 const DEFAULT_MAX_ARRAY_SIZE: usize = 1001;
@@ -102,6 +103,30 @@ impl Submission<'_> {
             Err(stuck) => format!("job {} is left held ({stuck})", job.id),
         };
         Err(error.context(outcome))
+    }
+}
+
+/// Saves the tasks of stopped runs the wait for a node. Where Slurm cannot be reached, they start, find the request
+/// and end.
+pub(super) fn cancel_pending<'a>(tasks: impl Iterator<Item = (Task, &'a Folder)>) {
+    let mut by_cluster = BTreeMap::<Option<String>, BTreeMap<String, &Folder>>::new();
+    for (task, run) in tasks {
+        by_cluster.entry(task.cluster).or_default().insert(task.id, run);
+    }
+    for (cluster, runs) in by_cluster {
+        let mut squeue = slurm_command("squeue", cluster.as_deref());
+        squeue.args(["--me", "--all", "--noheader", "--array", "--states=PENDING", "--format=%i %Z"]);
+        let pending = ask(&mut squeue, "").unwrap_or_default();
+        // Another cluster with the same files may have given the id to another job, which has another working folder.
+        let is_ours = |(id, parent): &(&str, &str)| {
+            runs.get(*id).is_some_and(|run| paths::is_same(&run.path().join(".."), Path::new(parent)))
+        };
+        let listed = pending.lines().filter_map(|line| line.split_once(' '));
+        let ids: Vec<&str> = listed.filter(is_ours).map(|(id, _)| id).collect();
+        if !ids.is_empty() {
+            // With a filter such as `--state`, Slurm 22.05 cancels all pending tasks of the array.
+            let _ = ask(slurm_command("scancel", cluster.as_deref()).args(ids), "");
+        }
     }
 }
 

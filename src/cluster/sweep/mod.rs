@@ -13,12 +13,12 @@ use toml::{Table, Value};
 pub(super) use self::claim::claim_sweep;
 pub(crate) use self::claim::wait_for_idle_sweeps;
 use self::grid::{Axis, Layers, Point, Variant};
-use super::resume::stop_now;
+use super::resume::set_budgets;
 use super::slurm::Slurm;
 use crate::claim::Claim;
 use crate::error::usage;
 use crate::progress::Progress;
-use crate::run::{self, Algorithm, Config, Folder, Reuse, Setting, Training, Watched};
+use crate::run::{self, Algorithm, Config, Folder, Reuse, Setting, Training};
 use crate::text::{real_number, whole_number};
 use crate::{console, paths, worlds};
 
@@ -245,14 +245,10 @@ impl Sweep {
             return Ok(());
         }
         let folders: Vec<Folder> = runs.iter().map(|run| run.folder.clone()).collect();
-        let live =
-            Watched::settled(&folders)?.into_iter().zip(folders).filter(|(run, _)| run.health.is_live());
-        stop_now(&Vec::from_iter(live.map(|(_, folder)| folder)))?;
         let progress = Progress::new("Raising the budgets", runs.len() as u64, "runs");
-        for run in &runs {
-            run::set_budget(run.config(self.algorithms)?, &run.folder, self.algorithms)?;
-            progress.advance(1)?;
-        }
+        let config_at =
+            |place: usize| progress.set(place as u64).and_then(|()| runs[place].config(self.algorithms));
+        set_budgets(&folders, config_at, self.algorithms)?;
         console::note(&format!("{} run(s) will train for longer. {}", runs.len(), run::NEW_SCHEDULE));
         Ok(())
     }
