@@ -1,6 +1,8 @@
 //! The real binary, driven from outside: through pipes, a pseudo-terminal, sshd, Slurm and mpirun.
 
+mod budgets;
 mod commands;
+mod control;
 mod dataset_writers;
 mod datasets;
 mod encoders;
@@ -9,6 +11,7 @@ mod families;
 mod faults;
 mod foreign_datasets;
 mod formats;
+mod init;
 mod inputs;
 mod levels;
 mod origins;

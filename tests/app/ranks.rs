@@ -74,6 +74,38 @@ fn sigusr1_to_mpirun_stops_the_ranks_with_a_checkpoint() {
 
 #[test]
 #[ignore = "it needs mpirun"]
+fn ranks_are_paused_stopped_and_trained_longer_through_the_folder() {
+    let scratch = Scratch::new();
+    let train = format!(
+        "{LOCAL} exec {MPIRUN} {} train {} {} --resume",
+        binary(),
+        RUNS[0],
+        BRIEF.replace(" --out run", "")
+    );
+    scratch.shell(&format!("{train} --out run --set total_steps=512"));
+    let line = format!("{train} --out run --set total_steps=1e12");
+    let mut job = Daemon::start(Command::new("sh").args(["-c", &line]).current_dir(scratch.path("")));
+    wait_until("the ranks train on", || scratch.logged_steps("run") > 3);
+    assert_eq!(scratch.ok("pause run"), "run  paused\n");
+    let logged = scratch.logged_steps("run");
+    scratch.ok("unpause run");
+    wait_until("they go on", || scratch.logged_steps("run") > logged);
+    scratch.ok("pause run");
+    assert_eq!(scratch.ok("stop run"), "run  stopped\n");
+    assert!(job.succeeds());
+
+    // The first command keeps the larger budget, on every rank. They compare their weights when they stop.
+    let logged = scratch.logged_steps("run");
+    let line = format!("{train} --out run --set total_steps=512");
+    let mut job = Daemon::start(Command::new("sh").args(["-c", &line]).current_dir(scratch.path("")));
+    wait_until("the ranks resume", || scratch.logged_steps("run") > logged);
+    scratch.ok("stop run");
+    assert!(job.succeeds());
+    scratch.shell(&format!("{train} --set total_steps=512 --init run --out tuned"));
+}
+
+#[test]
+#[ignore = "it needs mpirun"]
 fn a_single_rank_in_a_terminal_trains_without_a_screen() {
     let train = format!("{} train {} {BRIEF} --set total_steps=512", binary(), RUNS[0]);
     let scratch = Scratch::new();

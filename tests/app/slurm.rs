@@ -2,6 +2,7 @@
 
 use std::process::Command;
 
+use crate::control::SMALL_SWEEP;
 use crate::pty::Pty;
 use crate::support::{BINARY, BRIEF, Daemon, Scratch, free_port, signal, wait_until};
 use crate::sweeps::SWEEP;
@@ -211,4 +212,42 @@ fn the_shell_of_an_interactive_step_trains_as_one_process() {
     let mut terminal = Pty::shell(&cluster.scratch, &line);
     terminal.expect("Finished");
     assert!(!String::from_utf8_lossy(&terminal.received).contains("threads are used"));
+}
+
+#[test]
+#[ignore = "it needs Slurm"]
+fn a_stopped_sweep_is_not_requeued_and_its_pending_tasks_do_not_train() {
+    let cluster = Cluster::start();
+    let scratch = &cluster.scratch;
+    scratch.write("rates.toml", format!("seeds = [0, 1, 2]\n{SMALL_SWEEP}total_steps = 1e12"));
+    cluster.run("$gridlab sweep rates.toml --slurm --jobs 1 --time 30");
+    cluster.wait_for_states(&["running", "queued", "queued"]);
+    assert!(cluster.run("$gridlab stop runs/rates/seed=1").ends_with("stopped before it started"));
+    assert_eq!(cluster.run("squeue -h -r -t pending -o %i"), "1_2");
+    cluster.run("$gridlab pause rates");
+
+    // The script hears of a time limit, which would have it requeue. The trainer is asked before it can be told.
+    let trainer = scratch.status("runs/rates/seed=0")["pid"].as_u64().unwrap() as u32;
+    signal(trainer, libc::SIGSTOP);
+    let script = scratch.shell(&format!("cut -d ' ' -f 4 /proc/{trainer}/stat"));
+    signal(script.parse().unwrap(), libc::SIGUSR1);
+    let mut stop = Daemon::start(scratch.command("stop rates").env("PATH", "/nowhere"));
+    wait_until("it is asked", || scratch.read("runs/rates/seed=0/request.json").contains("\"stop\""));
+    signal(trainer, libc::SIGCONT);
+    assert!(stop.succeeds());
+    wait_until("the queue is empty", || cluster.run("squeue -h").is_empty());
+    cluster.wait_for_states(&["stopped"; 3]);
+    assert!(scratch.read("runs/rates/seed=2/train.log").contains("does not start"));
+    assert_eq!(scratch.logged_steps("runs/rates/seed=2"), 0);
+
+    cluster.run("$gridlab sweep rates.toml --slurm --jobs 1");
+    cluster.wait_for_states(&["running", "queued", "queued"]);
+    assert!(
+        cluster
+            .run("$gridlab sweep rates.toml --slurm --jobs 1 --set total_steps=2e12")
+            .starts_with("Submitted 1 of 3")
+    );
+    assert!((0..3).all(|seed| {
+        scratch.read(&format!("runs/rates/seed={seed}/config.toml")).contains("= 2000000000000")
+    }));
 }
