@@ -1,32 +1,60 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use serde_json::{Map, Value, json};
 
 use super::output::Output;
 use super::screens;
+use crate::logs::Series;
 use crate::progress::Progress;
-use crate::run::{Finder, Folder, RUNS, Watched};
+use crate::run::{Finder, RUNS, Source, Watched};
 use crate::text::one_line;
 use crate::tui::{self, Dashboard};
 
+/// What is printed needs counts and last values, and no curves.
+const POINTS: usize = 2;
+/// Above this, not every whole number is an `f64`.
+const MAX_EXACT: f64 = (1_u64 << 53) as f64;
+
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// Run folders, or folders of them [default: runs]
-    #[arg(value_name = "RUN")]
+    /// Runs, other programs' logs (TensorBoard, CSV, JSON Lines), or folders above them [default: runs]
+    #[arg(value_name = "PATH")]
     runs: Vec<PathBuf>,
+    /// Print each run's state and the last value of each metric as one JSON array, and exit
+    #[arg(long)]
+    json: bool,
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
-    if tui::is_available() {
+    if !args.json && tui::is_available() {
         return screens::show(dashboard(&args.runs)?, out);
     }
-    let folders =
-        if args.runs.is_empty() { Folder::all_in(Path::new(RUNS)) } else { Folder::gather(&args.runs)? };
+    let runs = Watched::settled_sources(find(&args.runs)?, POINTS)?;
+    if !args.json {
+        return runs.into_iter().try_for_each(|run| out.line(&status_line(run)));
+    }
+    let progress = Progress::new("Reading the metrics", runs.len() as u64, "runs");
+    let read = |run: Watched| progress.advance(1).map(|()| as_json(run));
+    let all = runs.into_iter().map(read).collect::<Result<Value>>()?;
+    drop(progress);
+    out.json(&all)
+}
+
+fn find(paths: &[PathBuf]) -> Result<Vec<Source>> {
+    let _progress = Progress::waiting("Looking for runs");
+    if !paths.is_empty() {
+        return Source::gather(paths);
+    }
+    let mut sources = Vec::new();
+    if Path::new(RUNS).is_dir() {
+        Finder::new(&[RUNS.into()])?.scan(|source| sources.push(source));
+    }
     ensure!(
-        !folders.is_empty(),
+        !sources.is_empty(),
         "there is no run in {RUNS}/; name a run folder, or start one with `gridlab train quickstart`"
     );
-    Watched::settled(&folders)?.into_iter().try_for_each(|run| out.line(&status_line(run)))
+    Ok(sources)
 }
 
 /// A folder may still be empty, since runs that start later appear on the screen.
@@ -44,11 +72,35 @@ pub(super) fn status_line(mut run: Watched) -> String {
     let _progress = Progress::waiting("Reading the metrics");
     run.poll();
     let remark = run.remark().map(|remark| format!("  ({remark})")).unwrap_or_default();
-    let line = format!(
-        "{}  {}  {}{remark}",
-        run.source.path().display(),
-        run.health.name(),
-        run.progress_line().trim()
-    );
-    one_line(&line).into()
+    let path = run.source.path().display();
+    one_line(&format!("{path}  {}  {}{remark}", run.health.name(), run.progress_line().trim())).into()
+}
+
+fn as_json(mut run: Watched) -> Value {
+    run.poll();
+    let metrics: Map<String, Value> =
+        run.series.iter().map(|(name, series)| (name.clone(), metric_as_json(series))).collect();
+    json!({
+        "name": run.name,
+        "state": run.health.name(),
+        "path": run.source.path().to_string_lossy(),
+        "remark": run.remark(),
+        "metrics": metrics,
+    })
+}
+
+/// Without a finite value, `last` and `last_step` are null.
+fn metric_as_json(series: &Series) -> Value {
+    let mut metric =
+        json!({"count": series.count(), "last": series.last, "last_step": step_as_json(series.last_step())});
+    if let Some(not_finite) = series.not_finite() {
+        metric["not_finite"] =
+            json!({"count": not_finite.count, "first_step": step_as_json(not_finite.first_step)});
+    }
+    metric
+}
+
+fn step_as_json(step: f64) -> Value {
+    let is_whole = step.fract() == 0.0 && step.abs() <= MAX_EXACT;
+    if is_whole { json!(step as i64) } else { json!(step) }
 }

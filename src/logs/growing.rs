@@ -65,7 +65,7 @@ impl Changes {
 /// A file that is read as it grows. It is kept closed, since a viewer follows thousands.
 #[derive(Clone, Debug)]
 pub(super) struct GrowingFile {
-    pub path: PathBuf,
+    path: PathBuf,
     /// As it was when it was last read.
     stamp: Option<Stamp>,
     offset: u64,
@@ -94,6 +94,11 @@ impl GrowingFile {
     /// How many bytes have been taken in.
     pub fn offset(&self) -> u64 {
         self.offset
+    }
+
+    /// As of the last reading.
+    pub fn modified(&self) -> Option<SystemTime> {
+        self.stamp.map(|stamp| stamp.modified)
     }
 
     /// Whether bytes were left over at the last reading.

@@ -8,6 +8,7 @@ use serde::de::{MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
+use super::rows::json;
 use crate::text;
 
 pub(super) const MAX_LINE_BYTES: usize = 1 << 20;
@@ -30,8 +31,15 @@ impl Line<'_> {
 }
 
 impl<'a> Line<'a> {
+    /// The finite numbers of a line that has been through Python, which writes a bare `NaN`.
+    fn of_python(bytes: &'a [u8]) -> Option<Self> {
+        let mut line = json::parse(bytes)?.numbers;
+        line.0.retain(|(_, value)| value.is_finite());
+        Some(line)
+    }
+
     /// A quick way for lines of nothing but simple names and numbers, as nearly all are.
-    fn of_plain(bytes: &'a [u8]) -> Option<Self> {
+    pub(super) fn of_plain(bytes: &'a [u8]) -> Option<Self> {
         let text = str::from_utf8(bytes).ok().filter(|_| memchr::memchr(b'\\', bytes).is_none())?;
         let (mut rest, mut numbers) = (text.strip_prefix('{')?, Vec::with_capacity(16));
         loop {
@@ -85,7 +93,7 @@ pub(crate) fn read_lines(file: impl Read, mut each: impl FnMut(Option<Line<'_>>)
         let line = match Line::of_plain(text) {
             None => {
                 decoded = text::decode_line(text);
-                serde_json::from_str(&decoded).ok()
+                serde_json::from_str(&decoded).ok().or_else(|| Line::of_python(text))
             }
             plain => plain,
         };
@@ -100,7 +108,7 @@ pub(crate) fn read_lines(file: impl Read, mut each: impl FnMut(Option<Line<'_>>)
 
 /// Reads up to a CR or an LF, and keeps no more than [`MAX_LINE_BYTES`] of it. Gives the whole length, and whether
 /// the line has an ending.
-fn read_line(reader: &mut impl BufRead, line: &mut Vec<u8>) -> io::Result<(u64, bool)> {
+pub(super) fn read_line(reader: &mut impl BufRead, line: &mut Vec<u8>) -> io::Result<(u64, bool)> {
     line.clear();
     let mut length = 0;
     loop {

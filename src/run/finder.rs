@@ -10,7 +10,7 @@ use anyhow::Result;
 
 use super::source::{is_own, no_such_run};
 use super::{Folder, RUNS, Source};
-use crate::logs::{Changes, Listing, Log};
+use crate::logs::{Changes, Listing, Log, Search};
 use crate::{console, paths};
 
 /// How far below a path the search goes.
@@ -43,7 +43,7 @@ struct Root {
 #[derive(Default)]
 struct Known {
     changes: Changes,
-    is_undecided: bool,
+    search: Search,
     holds_any: bool,
     folders: Vec<OsString>,
     links: Vec<OsString>,
@@ -66,6 +66,8 @@ struct Walk<'a> {
     visited: HashMap<Identity, bool>,
     /// Links wait, with their depth, so that a run is named by its own folder and not by `latest`.
     links: VecDeque<(PathBuf, usize)>,
+    /// The nearest folder above the present one that has event files of its own.
+    with_events: Option<PathBuf>,
 }
 
 impl Finder {
@@ -93,7 +95,13 @@ impl Finder {
 
     /// Hands over each source that it has not handed over before. A folder that has not changed costs one `stat`.
     pub fn scan(&mut self, mut found: impl FnMut(Source)) {
-        let mut walk = Walk { found: &mut found, root: 0, visited: HashMap::new(), links: VecDeque::new() };
+        let mut walk = Walk {
+            found: &mut found,
+            root: 0,
+            visited: HashMap::new(),
+            links: VecDeque::new(),
+            with_events: None,
+        };
         for root in 0..self.roots.len() {
             walk.root = root;
             if let Some(log) = self.roots[root].file.take() {
@@ -129,34 +137,38 @@ impl Finder {
         }
         walk.visited.insert(identity, false);
         let mut known = self.known.remove(path).unwrap_or_default();
-        if known.changes.compare(Some(&metadata)) || known.is_undecided {
+        if known.changes.compare(Some(&metadata)) || known.search.is_undecided {
             match Listing::read(path) {
-                Ok(listing) => self.take_in(listing, &mut known, walk),
+                Ok(listing) => self.take_in(listing, depth, &mut known, walk),
                 Err(error) if error.kind() == io::ErrorKind::NotFound => {}
                 Err(error) => console::warn(format!("cannot look into {}: {error}", path.display())),
             }
         }
         let mut holds_any = known.holds_any;
+        let outer = walk.with_events.clone();
+        if known.search.has_events {
+            walk.with_events = Some(path.into());
+        }
         for folder in &known.folders {
             holds_any |= self.visit(&path.join(folder), depth + 1, walk);
         }
+        walk.with_events = outer;
         walk.links.extend(known.links.iter().map(|link| (path.join(link), depth + 1)));
         walk.visited.insert(identity, holds_any);
         self.known.insert(path.into(), known);
         holds_any
     }
 
-    fn take_in(&mut self, mut listing: Listing, known: &mut Known, walk: &mut Walk<'_>) {
+    fn take_in(&mut self, mut listing: Listing, depth: usize, known: &mut Known, walk: &mut Walk<'_>) {
         let mut sources = Vec::new();
         let mut skipped: &[&str] = &PACKAGE_FOLDERS;
-        known.is_undecided = false;
         if is_own(&listing) {
             sources.push(Source::Run(Folder::at(&listing.path)));
+            known.search = Search::default();
             skipped = &PARTS_OF_A_RUN;
         } else if self.wants_logs {
-            let found = Log::all_in(&listing);
-            sources.extend(found.logs.into_iter().map(Source::Log));
-            known.is_undecided = found.is_undecided;
+            let logs = known.search.logs_in(&listing, walk.with_events.as_deref(), depth == 0);
+            sources.extend(logs.into_iter().map(Source::Log));
         }
         known.holds_any = !sources.is_empty();
         for source in sources {
@@ -231,4 +243,65 @@ fn is_part_of_a_run_in(path: &Path, asked: &[PathBuf]) -> bool {
     let parts = path.ancestors().filter(|folder| PARTS_OF_A_RUN.iter().any(|part| folder.ends_with(part)));
     let mut runs = parts.filter_map(Path::parent);
     runs.any(|run| asked.iter().any(|above| run.starts_with(above)) && Folder::at(run).was_made_by_gridlab())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+    use crate::run::{Health, Watched};
+
+    #[test]
+    fn each_scan_hands_over_only_what_is_new() {
+        let scratch = tempfile::tempdir().unwrap();
+        let mut finder = Finder::new(&[scratch.path().into()]).unwrap();
+        let mut after_writing = |name: &str, content: &str| {
+            let path = scratch.path().join(name);
+            fs::create_dir_all(path.parent().unwrap()).unwrap();
+            fs::write(path, content).unwrap();
+            let mut names = Vec::new();
+            finder.scan(|source| names.push(source.name()));
+            names.join(" ")
+        };
+        assert_eq!(after_writing("a/b/log.csv", ""), "");
+        assert_eq!(after_writing("a/b/log.csv", "step,loss\n1,2\n"), "a/b");
+        assert_eq!(after_writing("a/b/log.jsonl", "{\"step\": 1}\n"), "");
+        assert_eq!(after_writing("a/b/other.csv", "step,loss\n1,2\n"), "a/b/other.csv");
+        assert_eq!(after_writing("run/origin.json", "{}"), "");
+        assert_eq!(after_writing("run/config.toml", "seed = 1"), "run");
+        assert_eq!(after_writing("run/tensorboard/events.out.tfevents.1", ""), "");
+    }
+
+    #[test]
+    fn a_viewer_follows_a_config_and_a_logs_recordings() {
+        let scratch = tempfile::tempdir().unwrap();
+        let write = |name: &str, content: &str| fs::write(scratch.path().join(name), content).unwrap();
+        fs::create_dir_all(scratch.path().join("ppo_seed4/recordings")).unwrap();
+        write("ppo_seed4/progress.csv", "step,loss\n1,2\n");
+        write("status.json", r#"{"state": "finished"}"#);
+        write("config.toml", "seed = 3\nthreads = 2\n[ppo]\nrate = 1e-3");
+        let sources = Source::gather(&[scratch.path().into()]).unwrap();
+        let [run, log] = &mut Vec::from_iter(sources.into_iter().map(|source| Watched::open(source, 8)))[..]
+        else {
+            panic!("there should be a run and a log");
+        };
+        assert_eq!(
+            (run.seed.as_deref(), run.settings.len(), &*run.settings["ppo.rate"]),
+            (Some("3"), 1, "0.001")
+        );
+        write("config.toml", "rate = ");
+        assert!(run.poll_status() && run.health == Health::Unreadable);
+        write("config.toml", "rate = 2");
+        assert!(run.poll() && !run.poll());
+        assert_eq!((run.health, &*run.settings["rate"]), (Health::Finished, "2"));
+
+        assert_eq!((log.seed.as_deref(), &*log.group_name(), log.is_own()), (Some("4"), "ppo", false));
+        assert!(log.poll() && log.newest_recording().is_none());
+        let earlier = log.clone();
+        write("ppo_seed4/recordings/eval.txt", "");
+        write("ppo_seed4/progress.csv", "step,loss\n1,2\n2,1\n");
+        assert!(log.poll() && log.newest_recording().is_some_and(|newest| log.recordings() == [newest]));
+        assert_eq!((earlier.last("loss"), log.last("loss")), (Some(2.0), Some(1.0)));
+    }
 }

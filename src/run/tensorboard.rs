@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 
 use crate::files::{self, Existing};
+use crate::logs::masked_crc;
 
 const PREFIX: &str = "events.out.tfevents.";
 const SUFFIX: &str = ".gridlab";
@@ -75,10 +76,6 @@ impl EventFile {
         let record = [&length[..], &masked_crc(&length), &event, &masked_crc(&event)].concat();
         self.out.write_all(&record).with_context(|| format!("cannot write {}", self.path.display()))
     }
-}
-
-fn masked_crc(bytes: &[u8]) -> [u8; 4] {
-    crc32c::crc32c(bytes).rotate_right(15).wrapping_add(0xA282_EAD8).to_le_bytes()
 }
 
 fn put_bytes(out: &mut Vec<u8>, field: u8, bytes: &[u8]) {

@@ -14,6 +14,7 @@ mod formats;
 mod init;
 mod inputs;
 mod levels;
+mod logs;
 mod origins;
 mod pty;
 mod rankings;
