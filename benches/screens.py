@@ -21,12 +21,12 @@ from pathlib import Path
 
 
 class Screen:
-    """gridlab in a terminal of 80x24."""
+    """gridlab in a terminal."""
 
-    def __init__(self, command: list[str]) -> None:
+    def __init__(self, command: list[str], rows: int = 24, columns: int = 80) -> None:
         self.pid, self.terminal = pty.fork()
         if self.pid == 0:
-            fcntl.ioctl(0, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+            fcntl.ioctl(0, termios.TIOCSWINSZ, struct.pack("4H", rows, columns, 0, 0))
             os.execve(command[0], command, {"TERM": "xterm-256color", "LANG": "C.UTF-8"})
 
     def read(self, seconds: float, until: bytes = b"\0") -> bytes:
