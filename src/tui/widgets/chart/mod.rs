@@ -21,6 +21,8 @@ use crate::tui::theme::{Colors, FAINT, QUIET, SELECTED, STRONG, WARNING};
 /// Red is for failure and yellow for the baseline, so neither is here.
 const PALETTE: [Color; 4] = [Color::Cyan, Color::Magenta, Color::Green, Color::LightBlue];
 const WIDE_PALETTE: [u8; 4] = [208, 135, 137, 67];
+/// Duller shades of the first colours, since not every terminal dims.
+const BAND_PALETTE: [u8; 4] = [30, 96, 65, 61];
 /// So many curves can be bright at once, each with a digit of its own.
 pub(crate) const MAX_BRIGHT_CURVES: usize = 8;
 
@@ -94,6 +96,13 @@ pub(in crate::tui) fn curve_style(bright: usize, theme: Theme) -> Style {
     Style::new().fg(color)
 }
 
+fn band_style(bright: usize, theme: Theme) -> Style {
+    match BAND_PALETTE.get(bright) {
+        Some(index) if theme.colors == Colors::Many => Style::new().fg(Color::Indexed(*index)),
+        _ => curve_style(bright, theme).patch(QUIET),
+    }
+}
+
 /// What tells a bright curve from the others where there is no colour.
 pub(in crate::tui) fn curve_digit(bright: usize) -> char {
     char::from(b'1' + (bright % MAX_BRIGHT_CURVES) as u8)
@@ -155,7 +164,7 @@ impl Chart {
             let style = curve_style(bright, theme);
             canvas.band(
                 &self.smoothed_band(&curve.band),
-                Pen { layer: Layer::Band, style: style.patch(QUIET) },
+                Pen { layer: Layer::Band, style: band_style(bright, theme) },
             );
             canvas.points(&curve.extremes, Pen { layer: Layer::Dim, style: grey });
             let style = if is_plain { STRONG } else { style };
@@ -171,7 +180,7 @@ impl Chart {
     }
 
     fn radius(&self, points: usize) -> usize {
-        (points as f64 * self.smoothing / 2.0) as usize
+        (points as f64 * self.smoothing / 2.0).round() as usize
     }
 
     /// A centred moving mean, which unlike a running one does not lag.

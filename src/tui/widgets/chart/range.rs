@@ -8,7 +8,7 @@ const TAIL: f64 = 0.05;
 const MIN_VALUES: usize = 5;
 /// An outlier lies further from the other values than so many times their spread.
 const FENCE: f64 = 2.0;
-/// Dim curves widen the range by up to so many times the size of the bright values.
+/// A dim curve gets room if its values are at most so many times the size of the bright ones.
 const DIM_REACH: f64 = 4.0;
 
 pub(super) fn of_x(chart: &Chart) -> [f64; 2] {
@@ -39,7 +39,7 @@ fn without_outliers(chart: &Chart) -> Option<[f64; 2]> {
     let mut sizes: Vec<f64> = dim.iter().chain([&bright]).map(|range| size(*range)).collect();
     sizes.sort_by(f64::total_cmp);
     let reach = DIM_REACH * size(bright).max(sizes[(sizes.len() - 1) / 2]);
-    extent(dim.into_iter().flatten().filter(|y| y.abs() <= reach).chain(bright))
+    extent(dim.into_iter().filter(|range| size(*range) <= reach).flatten().chain(bright))
 }
 
 fn usual_values(curve: &Curve) -> Option<[f64; 2]> {

@@ -26,7 +26,7 @@ impl Scale {
     /// The range grows a little where that gives it round ends, or two ticks.
     pub fn vertical(range: [f64; 2], is_log: bool, rows: usize) -> Self {
         let [low, high] = with_width(range);
-        let most = if rows < 5 { rows.clamp(2, 3) } else { rows.div_ceil(2).min(7) };
+        let most = if rows < 8 { rows.clamp(2, 4) } else { rows.div_ceil(2).min(7) };
         if is_log && high >= 4.0 * low {
             let [low, high] = [round_down(low), round_up(high)];
             return Self { low, high, is_log, ticks: log_ticks(low, high, most) };
