@@ -188,6 +188,24 @@ fn the_cursor_reads_logged_values_even_where_curves_were_thinned() {
 }
 
 #[test]
+fn a_run_that_learned_nothing_says_what_its_metrics_show() {
+    let parent = TempDir::new().unwrap();
+    write_run(parent.path(), 0.3, 32, 0, 1.0, 1.0);
+    let line = |step: u64, kl: f64, entropy: f64, success: f64| {
+        let scores = format!(r#""eval/success":{success},"eval/mean_return":{success}"#);
+        let random = r#""random/success":0.1,"random/mean_return":0.1"#;
+        format!("{{\"step\":{step},\"approx_kl\":{kl},\"entropy\":{entropy},{scores},{random}}}\n")
+    };
+    let mut metrics = line(1, 35.0, 0.2, 0.0) + &line(2, 0.0, 3e-9, 0.0);
+    fs::write(parent.path().join("metrics.jsonl"), &metrics).unwrap();
+    let mut app = watching(&parent);
+    expect(&mut app, "no better than random; entropy fell to 3e-9; approx_kl reached 35");
+    metrics += &line(3, 0.0, 3e-9, 0.9);
+    fs::write(parent.path().join("metrics.jsonl"), metrics).unwrap();
+    tick_until(&mut app, "it has learned", |shown| !shown.contains("no better"));
+}
+
+#[test]
 fn later_runs_appear_and_a_bad_one_costs_only_its_row() {
     let parent = sweep();
     let mut app = watching(&parent);

@@ -109,7 +109,7 @@ impl Dashboard {
         first.extend([
             details_key(),
             Binding::char('/', Command::Prompt, "filter", "Filter as you type"),
-            Binding::char('o', Command::Sort, "sort", "Sort by a column or metric"),
+            Binding::char('o', Command::Sort, "sort", "Sort by column or metric"),
         ]);
         let all = if self.table.leaves_runs_out() { "all" } else { "" };
         let show_all = Binding::new(&[Char('a'), KeyCode::Esc], Command::ShowAll, all, "Show all runs");
@@ -119,7 +119,7 @@ impl Dashboard {
         let rest = vec![
             Binding::char('*', Command::Pin, "pin", "Pin a row to compare with"),
             Binding::char('h', Command::Hide, "hide", "Hide the row"),
-            Binding::char('H', Command::Isolate, "isolate", "Isolate it, with the pinned"),
+            Binding::char('H', Command::Isolate, "isolate", "Only it and the pinned"),
             Binding::char('O', Command::Reverse, "", "Reverse the order"),
             Binding::pair(&[['<', '>'].map(Char)], Command::Scroll, "", "Scroll the columns"),
         ];

@@ -11,6 +11,7 @@ mod groups;
 mod keys;
 mod runs;
 mod showcase;
+mod symptoms;
 mod table;
 mod update;
 
@@ -256,9 +257,8 @@ impl Screen for Dashboard {
             Role::Sweeping => "sweep",
         };
         match self.shown_run() {
-            Some(run) if self.is_single() || self.inspected.is_some() => {
-                (name, format!("{}  {}", run.name, run.environment))
-            }
+            Some(run) if self.is_single() => (name, format!("{}  {}", run.name, run.environment)),
+            Some(run) if self.inspected.is_some() => (name, run.name.clone()),
             _ => (name, self.place.clone()),
         }
     }

@@ -8,6 +8,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::super::Dashboard;
 use super::super::details::Section;
+use super::super::symptoms::symptoms;
 use super::super::table::short_value;
 use super::View;
 use crate::run::{Health, Watched};
@@ -76,6 +77,7 @@ pub(super) fn remarks(run: &Watched, width: usize, most: usize) -> Vec<Line<'sta
     if let Some(remark) = run.remark() {
         lines.extend(wrap(&remark, width, remark_style(run)).into_iter().take(most));
     }
+    lines.extend(symptoms(run).iter().flat_map(|symptoms| wrap(symptoms, width, WARNING)));
     lines
 }
 

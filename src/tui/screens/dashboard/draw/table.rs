@@ -2,26 +2,24 @@
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
-use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use unicode_width::UnicodeWidthStr;
 
 use super::super::groups::heading;
-use super::super::table::{Row, SortKey, last_value, short_value};
+use super::super::symptoms::symptoms;
+use super::super::table::{BrightRow, Row, SortKey, Table, last_value, short_value};
 use super::super::{Dashboard, Overlay};
 use super::run::remark_style;
 use super::{View, cells};
 use crate::report::is_lower_better;
+use crate::run::{Health, Watched};
 use crate::text::{count_of, duration};
-use crate::tui::theme::{ACCENT, BAD, QUIET, SELECTED, STRONG, WARNING};
-use crate::tui::widgets::{
-    Space, boxed, curve_digit, curve_style, fit, fit_middle, footnote, headnote, pad, wrap,
-};
+use crate::tui::theme::{ACCENT, QUIET, SELECTED, STRONG, WARNING};
+use crate::tui::widgets::{boxed, curve_digit, curve_style, fit, fit_middle, footnote, headnote, pad, wrap};
 
 /// The least space after a column. It is twice that where there is room.
 const GAP: usize = 1;
-/// The borders, and the marks of the chosen and the pinned rows.
-const MARGIN: usize = 4;
+const BORDERS: usize = 2;
 const MIN_TREND_WIDTH: usize = 5;
 const TREND_WIDTH: usize = 8;
 const WIDE_TREND_WIDTH: usize = 16;
@@ -51,6 +49,13 @@ pub(super) struct Columns {
     leading: Vec<Column>,
     /// The seeds, the state and the score, which always show.
     fixed: Vec<Column>,
+    /// The width of the borders, and of the marks before each row.
+    margin: usize,
+}
+
+/// For the pointer, and with pinned rows for their digits too.
+fn mark_width(table: &Table) -> usize {
+    if table.pinned.is_empty() { 2 } else { 3 }
 }
 
 fn total_width<'a>(columns: impl IntoIterator<Item = &'a Column>) -> usize {
@@ -75,10 +80,7 @@ impl Column {
             (true, false) => "↑",
         };
         let heading = format!("{arrow}{heading}");
-        let content = match kind {
-            Kind::Metric(_) => "-0.000".len(),
-            _ => table.rows.iter().map(|row| cell(&kind, row, dashboard).width()).max().unwrap_or(0),
-        };
+        let content = table.rows.iter().map(|row| cell(&kind, row, dashboard).width()).max().unwrap_or(0);
         Self { kind, width: content.max(heading.width()).min(MAX_TEXT_WIDTH), heading, gap: GAP }
     }
 
@@ -111,23 +113,23 @@ impl Columns {
         }
         fixed.push(Column::new(Kind::State, "progress", dashboard));
         fixed.extend(table.metric.iter().map(|metric| Column::of_metric(metric, dashboard)));
-        Self { leading, fixed }
+        Self { leading, fixed, margin: BORDERS + mark_width(table) }
     }
 
     /// What it needs for the first settings, cut short, and no trend.
     pub fn least_width(&self) -> usize {
         let leading = self.leading.iter().take(3).map(|column| column.width.min(NARROW_TEXT_WIDTH) + GAP);
-        leading.sum::<usize>() + total_width(&self.fixed) + MARGIN - GAP
+        leading.sum::<usize>() + total_width(&self.fixed) + self.margin - GAP
     }
 
     pub fn full_width(&self) -> usize {
         let all = || self.leading.iter().chain(&self.fixed);
-        total_width(all()) + all().count() * GAP + WIDE_TREND_WIDTH + 2 * GAP + MARGIN
+        total_width(all()) + all().count() * GAP + WIDE_TREND_WIDTH + 2 * GAP + self.margin
     }
 
     /// The columns that fit, and how many settings are left out to the right.
     fn within(mut self, width: usize, dashboard: &Dashboard) -> (Vec<Column>, usize) {
-        let room = (width + GAP).saturating_sub(MARGIN + total_width(&self.fixed));
+        let room = (width + GAP).saturating_sub(self.margin + total_width(&self.fixed));
         while total_width(&self.leading) > room
             && let Some(widest) = self.leading.iter_mut().max_by_key(|column| column.width)
             && widest.width > NARROW_TEXT_WIDTH
@@ -200,7 +202,7 @@ pub(super) fn draw(view: View<'_>, columns: Columns, area: Rect, buffer: &mut Bu
 
     let (columns, left_out) = columns.within(area.width.into(), dashboard);
     let headings = columns.iter().map(|column| Line::styled(column.heading.clone(), QUIET));
-    inside.lines([joined("  ".into(), &columns, headings)], buffer);
+    inside.lines([joined(" ".repeat(mark_width(table)).into(), &columns, headings)], buffer);
     let height = inside.height().max(1);
     view.measured(|geometry| geometry.table_rows = height);
     let page = table.selected / height * height..table.rows.len().min((table.selected / height + 1) * height);
@@ -252,20 +254,18 @@ fn row_line(view: View<'_>, index: usize, columns: &[Column], trend: &str, width
     let dashboard = view.dashboard;
     let table = &dashboard.table;
     let row = &table.rows[index];
-    let bright = table.bright_rows();
-    let mark = match bright.iter().find(|bright| bright.row == index) {
-        Some(own) if bright.len() > 1 || own.pen > 0 => {
-            let pointer = if index == table.selected { '›' } else { ' ' };
-            Span::styled(
-                format!("{pointer}{}", curve_digit(own.pen)),
-                curve_style(own.pen, view.theme).patch(STRONG),
-            )
-        }
-        Some(_) => "› ".into(),
-        None => "  ".into(),
+    let pointer = if index == table.selected { '›' } else { ' ' };
+    let mark = match table.bright_rows().into_iter().find(|bright| bright.row == index) {
+        Some(BrightRow { pen, .. }) if !table.pinned.is_empty() => Span::styled(
+            format!("{pointer}{} ", curve_digit(pen)),
+            curve_style(pen, view.theme).patch(STRONG),
+        ),
+        _ => pad(&pointer.to_string(), mark_width(table)).into(),
     };
     // A row with nothing to show says why in its place.
-    let reason = dashboard.runs[row.members[0]].remark().filter(|_| row.score.is_none());
+    let first = &dashboard.runs[row.members[0]];
+    let reason =
+        if row.score.is_none() || first.health == Health::Unreadable { first.remark() } else { None };
     let is_figure = |column: &Column| matches!(column.kind, Kind::Metric(_) | Kind::Trend);
     let count = if reason.is_some() {
         columns.iter().take_while(|column| !is_figure(column)).count()
@@ -278,7 +278,7 @@ fn row_line(view: View<'_>, index: usize, columns: &[Column], trend: &str, width
     });
     let mut line = joined(mark, &columns[..count], cells);
     if let Some(reason) = reason {
-        let style = remark_style(&dashboard.runs[row.members[0]]);
+        let style = remark_style(first);
         line.push_span(Span::styled(fit(&reason, width.saturating_sub(line.width())), style));
     }
     if index == table.selected {
@@ -325,12 +325,13 @@ pub(super) fn chosen_row(view: View<'_>) -> Line<'static> {
 /// What has gone wrong in the chosen row.
 pub(super) fn remark(view: View<'_>, width: usize) -> Vec<Line<'static>> {
     let Dashboard { table, runs, .. } = view.dashboard;
-    let members = table.members().iter().map(|id| &runs[*id]);
-    // A passing stage, or the fact of a stop, is not worth moving the charts for.
-    let troubled = members
-        .filter(|run| run.health.is_failure() || (!run.health.is_live() && run.status.reason.is_none()));
-    let remarks = troubled.filter_map(|run| Some((run, run.remark()?)));
-    let Some((run, remark)) = remarks.min_by_key(|(run, _)| !run.health.is_failure()) else {
+    let trouble = |run: &Watched| {
+        // A passing stage, or the fact of a stop, is not worth moving the charts for.
+        let is_routine = run.health.is_live() && run.is_own() || run.health == Health::Stopped;
+        if is_routine { symptoms(run) } else { run.remark().or_else(|| symptoms(run)) }
+    };
+    let troubles = table.members().iter().filter_map(|id| Some((&runs[*id], trouble(&runs[*id])?)));
+    let Some((run, remark)) = troubles.min_by_key(|(run, _)| !run.health.is_failure()) else {
         return Vec::new();
     };
     let who = match &run.seed {
@@ -338,6 +339,5 @@ pub(super) fn remark(view: View<'_>, width: usize) -> Vec<Line<'static>> {
         Some(seed) => format!("seed {seed}: "),
         None => format!("{}: ", run.name),
     };
-    let style: Style = if run.health.is_failure() { BAD } else { WARNING };
-    wrap(&format!("{who}{remark}"), width, style).into_iter().take(2).collect()
+    wrap(&format!("{who}{remark}"), width, remark_style(run)).into_iter().take(2).collect()
 }
