@@ -45,7 +45,12 @@ impl Follower {
     /// Takes in what has been written since the last time, and says whether there was anything.
     pub fn poll(&mut self, curves: &mut Curves) -> bool {
         self.list_files();
-        let mut store = CurveStore { curves, max_points: self.max_points, open: Vec::new() };
+        let mut store = CurveStore {
+            is_first_reading: curves.is_empty(),
+            curves,
+            max_points: self.max_points,
+            open: Vec::new(),
+        };
         let has_changed = self.reader.read(&mut store);
         store.close();
         if has_changed {
@@ -126,13 +131,16 @@ impl Follower {
 struct CurveStore<'a> {
     curves: &'a mut Curves,
     max_points: usize,
+    is_first_reading: bool,
     open: Vec<Option<(String, Series)>>,
 }
 
 impl CurveStore<'_> {
     fn close(self) {
         for (name, mut series) in self.open.into_iter().flatten() {
-            series.shrink();
+            if self.is_first_reading {
+                series.shrink();
+            }
             self.curves.insert(name, Arc::new(series));
         }
     }

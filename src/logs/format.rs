@@ -15,7 +15,8 @@ const PEEK_BYTES: u64 = 1 << 16;
 const PATIENCE: Duration = Duration::from_secs(24 * 3600);
 /// The files of these names are a folder's own log, whatever they hold.
 const USUAL_NAMES: [&str; 4] = ["progress.csv", "progress.json", "metrics.csv", "metrics.jsonl"];
-pub(super) const USUAL_STEMS: [&str; 2] = ["progress", "metrics"];
+/// Logs with these stems are their folder's own. Ray writes `result.json` beside its `progress.csv`.
+pub(super) const USUAL_STEMS: [&str; 3] = ["progress", "metrics", "result"];
 
 /// A metric that a log has in several formats is read from the first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

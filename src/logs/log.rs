@@ -24,7 +24,7 @@ pub(crate) struct Log {
 
 #[derive(Clone, Debug, PartialEq)]
 enum Scope {
-    /// The folder's event files, monitors, `progress.*` and `metrics.*`, and the files with one further stem.
+    /// The folder's event files, its monitors, and its files with a usual stem or with this further one.
     Folder(Option<OsString>),
     /// The files whose names differ only in their extensions.
     Stem(OsString),

@@ -28,6 +28,14 @@ const COUNTERS: [&str; 21] = [
     "ppo2",
     "qr-dqn",
 ];
+/// After one of these, or its plural, a number is the value of a setting.
+const SETTINGS: [&str; 30] = [
+    "alpha", "batch", "beta", "block", "b", "clip", "config", "depth", "dim", "env", "epoch", "gamma",
+    "head", "hidden", "horizon", "k", "lambda", "layer", "level", "lr", "n", "rank", "scale", "size", "skip",
+    "stack", "step", "task", "width", "worker",
+];
+/// A larger number after any other word is more likely a setting than a count of repeats.
+const MAX_COUNT: u8 = 15;
 /// Seconds since 1970 have had ten digits since 2001.
 const TIMESTAMP_DIGITS: usize = 10;
 
@@ -50,23 +58,26 @@ pub(crate) fn seed_in_name(name: &str) -> Option<String> {
 fn split_seed(name: &str) -> (String, Option<String>) {
     let bare = EXTENSIONS.iter().find_map(|extension| name.strip_suffix(extension)).unwrap_or(name);
     let mut components: Vec<String> = bare.split('/').map(String::from).collect();
-    let mut seed = None;
-    // `seed_3/PPO_1` loses both numbers, and the seed is the one that says so.
-    for find in [by_cleanrl, by_word, by_letter, by_counter] {
-        for component in &mut components {
-            if let Some(mark) = find(component) {
-                seed.get_or_insert(component[mark.digits].to_owned());
-                *component = without(component, mark.whole);
-            }
+    // A file is named for what it holds, and its folder for the run.
+    let first_of_run = components.len().saturating_sub(if bare == name { 1 } else { 2 });
+    let last_marked = |find: fn(&str) -> Option<Mark>, first: usize| {
+        (first..components.len()).rev().find_map(|index| Some((index, find(&components[index])?)))
+    };
+    let surely =
+        [by_cleanrl, by_word, by_letter, by_counter].into_iter().find_map(|find| last_marked(find, 0));
+    let Some((index, mark)) = surely.or_else(|| last_marked(by_number, first_of_run)) else {
+        return (name.into(), None);
+    };
+    let seed = components[index][mark.digits].to_owned();
+    components[index] = without(&components[index], mark.whole);
+    // In `seed_3/PPO_1` and `seed_3/1700000000`, a logger has made a folder of its own below the user's.
+    for component in &mut components[index + 1..] {
+        if let Some(mark) = by_word(component).or_else(|| by_counter(component)) {
+            *component = without(component, mark.whole);
+        } else if is_time(component) {
+            component.clear();
         }
     }
-    if seed.is_none() {
-        // A file is named for what it holds, and its folder for the run.
-        let candidates = if bare == name { 1 } else { 2 };
-        let is_seed = |component: &&mut String| is_number(component);
-        seed = components.iter_mut().rev().take(candidates).find(is_seed).map(std::mem::take);
-    }
-    let Some(seed) = seed else { return (name.into(), None) };
     components.retain(|component| !component.is_empty());
     (components.join("/"), Some(seed.parse::<u64>().map_or(seed, |number| number.to_string())))
 }
@@ -75,14 +86,18 @@ fn is_number(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
+/// Such as `2024-01-31_12-00-00`, or seconds since 1970.
+fn is_time(text: &str) -> bool {
+    text.chars().all(|c| c.is_ascii_digit() || "_-:T".contains(c))
+        && text.bytes().filter(u8::is_ascii_digit).count() >= TIMESTAMP_DIGITS
+}
+
 /// A component less a part of it, the separator before that, and a time of starting after it.
 fn without(component: &str, part: Range<usize>) -> String {
     let before = component[..part.start].trim_end_matches(SEPARATORS);
     let after = &component[part.end..];
-    let is_time = after.chars().all(|c| c.is_ascii_digit() || "_-:T".contains(c))
-        && after.bytes().filter(u8::is_ascii_digit).count() >= TIMESTAMP_DIGITS;
     match (before, after) {
-        _ if is_time => before.into(),
+        _ if is_time(after) => before.into(),
         ("", _) => after.trim_start_matches(SEPARATORS).into(),
         _ => format!("{before}{after}"),
     }
@@ -123,7 +138,7 @@ fn after_word(component: &str, word: &str, joiners: &[char]) -> Option<Mark> {
     })
 }
 
-/// `PPO_2`, `version_2`, `run3`, and `CartPole-v1_2` of RL Zoo. In `hidden_64` the number is a setting.
+/// `PPO_2`, `version_2`, `run3`, and `CartPole-v1_2` of RL Zoo.
 fn by_counter(component: &str) -> Option<Mark> {
     let stem = component.trim_end_matches(|c: char| c.is_ascii_digit());
     let digits = stem.len()..component.len();
@@ -134,6 +149,17 @@ fn by_counter(component: &str) -> Option<Mark> {
     let is_environment = word.rsplit_once("-v").is_some_and(|(_, version)| is_number(version));
     let is_set_off = word.len() < stem.len() || word.ends_with("run") || word.ends_with("trial");
     let is_seed = !digits.is_empty() && is_set_off && (is_counter || is_environment);
+    is_seed.then_some(Mark { whole: digits.clone(), digits })
+}
+
+/// `12`, and `baseline_2`, as Stable-Baselines3 numbers any name. In `layers_2` and `big_64` the number is a setting.
+fn by_number(component: &str) -> Option<Mark> {
+    let (name, number) = component.rsplit_once('_').unwrap_or(("", component));
+    let word = name.rsplit(SEPARATORS).next().unwrap_or_default().to_ascii_lowercase();
+    let is_setting = SETTINGS.contains(&word.strip_suffix('s').unwrap_or(&word));
+    let is_count = number.parse::<u8>().is_ok_and(|count| count <= MAX_COUNT && count.to_string() == number);
+    let is_seed = is_number(number) && (name.is_empty() || (is_count && !is_setting));
+    let digits = component.len() - number.len()..component.len();
     is_seed.then_some(Mark { whole: digits.clone(), digits })
 }
 
@@ -234,6 +260,8 @@ mod tests {
             ("ppo/CartPole-v1_2", "ppo/CartPole-v1", "2"),
             ("dqn_seed5_2024-01-31_12-00-00", "dqn", "5"),
             ("sac/12", "sac", "12"),
+            ("baseline_2", "baseline", "2"),
+            ("run2/s4_seed1/2024-01-31_12-00", "run2/s4", "1"),
             ("sac/12/progress.csv", "sac/progress", "12"),
             ("sac_seed0.jsonl", "sac", "0"),
             ("é/run3", "é/run", "3"),
@@ -245,7 +273,9 @@ mod tests {
     #[test]
     fn a_setting_is_no_seed() {
         for name in [
-            "hidden_64",
+            "big_64",
+            "n_layers_2",
+            "lr_0_001",
             "lr=0.001",
             "layers3",
             "CartPole-v1",

@@ -107,6 +107,9 @@ impl Track {
         if count > 0 {
             problems.push(format!("{file} has {count} damaged {unit}(s), the first {place} {first}"));
         }
+        if let Decoder::Rows(rows) = &self.decoder {
+            problems.extend(rows.unread_cells().map(|cells| format!("{file} has {cells}")));
+        }
         if tells_of_tears && self.is_torn() {
             problems.push(format!("{file} ends in a torn {unit}, which is left out until it is whole"));
         }

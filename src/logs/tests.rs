@@ -234,7 +234,7 @@ fn one_table_has_many_spellings() {
     let texts = [
         "step,loss\n10,0.5\n20,2\n30,0.25",
         "Step, loss, note\r10, .5, x\r\r20, 2e0, \"a\"\r30, 0.25, y\r",
-        "sep=;\nMy run\n\nloss;global_step\n0,5;10\n2;20\n;\n0,25;30\n",
+        "sep=;\nMy run\n\nloss;Global Step\n0,5;10\n2;20\n;\n0,25;30\n",
         "# step,loss\n1.0e+01,0.5\n2.0e+01,2\n# half way\n3.0e+01,0.25\n",
         ",\"_step\",\"loss\",note\n0,10,\"0.5\",\"a,\nb\"\n1,15,NA,\n2,20,2,\n3,30,0.25,\n",
         "iteration|loss\n10|0.5\niteration|loss\n20|2\nloss|iteration\n0.25|30\n",
@@ -248,10 +248,25 @@ fn one_table_has_many_spellings() {
 
 #[test]
 fn what_a_table_cannot_mean_is_left_out_and_said() {
-    for bad in ["rubbish", "2,3,4", "2,oops", "2,\"1,234\"", "2,\"stray"] {
+    for bad in ["rubbish", "2,3,4", "2,\"stray"] {
         let contents = read("log.csv", format!("step,loss\r\n1,0.5\r\n{bad}\r\n3,0.25\r\n"));
         assert_eq!(finite(&contents)["loss"], [(1.0, 0.5), (3.0, 0.25)], "{bad}");
         assert!(contents.problems[0].ends_with("1 damaged line(s), the first being line 3"), "{contents:?}");
+    }
+    for (table, cell) in [
+        ("step,loss,note\n1,oops,a\n2,−3,2024-01-31\n", "oops"),
+        ("step,gain,loss\n2,\"1,234\",-3\n", "1,234"),
+        ("step;gain;loss\n2;1.234;-3,0\n", "1.234"),
+    ] {
+        let contents = read("log.csv", table);
+        assert_eq!(
+            (finite(&contents), contents.problems.len()),
+            (Values::from([("loss".into(), vec![(2.0, -3.0)])]), 1)
+        );
+        assert!(
+            contents.problems[0].ends_with(&format!("no plain numbers, such as `{cell}`")),
+            "{contents:?}"
+        );
     }
     for torn in ["2", "2,", "2,0.", "2,0.12", "2,1.2345678e-"] {
         let contents = read("log.csv", format!("step,loss\n1,0.98765432\n{torn}"));

@@ -13,13 +13,15 @@ use crate::text;
 /// Where two are as frequent, the later is taken: a name may hold a comma.
 const DELIMITERS: [u8; 4] = [b'|', b',', b';', b'\t'];
 /// What pandas, R, Python and spreadsheets write in a cell without a value.
-const MISSING: [&str; 8] = ["", "na", "n/a", "#n/a", "<na>", "none", "null", "-"];
+const MISSING: [&str; 7] = ["na", "n/a", "#n/a", "<na>", "none", "null", "-"];
+/// A line that starts with one of these is no comment.
+const SPREADSHEET_ERRORS: [&str; 5] = ["#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!"];
+const MAX_QUOTED_CHARS: usize = 30;
 /// How many earlier rows a last line without an ending is compared with.
 const ROWS_COMPARED: usize = 8;
 
 pub(super) enum Parsed<'a> {
-    /// A row, and whether some cell of a column of numbers held something else.
-    Row(Row<'a>, bool),
+    Row(Row<'a>),
     /// A header, a comment or an empty row.
     Nothing,
     /// A quoted cell goes on in the next line.
@@ -31,6 +33,9 @@ pub(super) enum Parsed<'a> {
 struct Column {
     name: String,
     has_numbers: bool,
+    /// How many of its cells were no numbers, and the start of the first.
+    texts: u64,
+    first_text: String,
 }
 
 #[derive(Clone, Default)]
@@ -38,6 +43,8 @@ pub(super) struct Table {
     delimiter: u8,
     columns: Vec<Column>,
     has_rows: bool,
+    /// A point is then no decimal mark, and may set off thousands.
+    has_decimal_commas: bool,
     /// The last line that began with `#`, which is where NumPy puts a header.
     comment: Vec<u8>,
     /// The date that Stable-Baselines3's `Monitor` counts its times from.
@@ -94,7 +101,7 @@ impl Table {
 
     pub fn parse(&mut self, line: &[u8], splitter: &mut Splitter) -> Parsed<'_> {
         if let Some(comment) = line.strip_prefix(b"#")
-            && !comment.starts_with(b"N/A")
+            && !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error.as_bytes()))
         {
             let start_time = super::json::parse(comment).and_then(|row| row.numbers.get("t_start"));
             self.start_time = start_time.unwrap_or(self.start_time);
@@ -160,39 +167,42 @@ impl Table {
             let earlier = *repeats.entry(name.clone()).and_modify(|count| *count += 1).or_insert(0);
             // As pandas names them.
             let name = if earlier == 0 || name.is_empty() { name } else { format!("{name}.{earlier}") };
-            Column { name, has_numbers: false }
+            Column { name, has_numbers: false, texts: 0, first_text: String::new() }
         };
         self.columns = names.iter().map(column).collect();
     }
 
     fn number(&self, cell: &[u8]) -> Option<f64> {
-        number_in(cell).or_else(|| {
-            // Semicolons are for places where the comma is the decimal mark.
-            let has_decimal_comma = self.delimiter == b';' && cell.contains(&b',');
-            has_decimal_comma.then(|| number_in(text::decode_line(cell).replace(',', ".").as_bytes()))?
-        })
+        if self.has_decimal_commas && cell.contains(&b'.') {
+            return None;
+        }
+        number_in(cell).or_else(|| self.with_decimal_comma(cell))
+    }
+
+    /// Semicolons are for places where the comma is the decimal mark.
+    fn with_decimal_comma(&self, cell: &[u8]) -> Option<f64> {
+        let may_have_one = self.delimiter == b';' && cell.contains(&b',');
+        may_have_one.then(|| number_in(text::decode_line(cell).replace(',', ".").as_bytes()))?
     }
 
     fn row(&mut self, cells: &[&[u8]]) -> Parsed<'_> {
         if cells.iter().skip(self.columns.len()).any(|cell| !cell.is_empty()) {
             return Parsed::Damaged;
         }
+        self.has_decimal_commas |= cells.iter().any(|cell| self.with_decimal_comma(cell).is_some());
         let mut values = Vec::with_capacity(cells.len());
-        let mut texts = 0;
-        let mut has_bad_cell = false;
-        // A column without a name is the index that pandas writes.
+        let mut texts = Vec::new();
         for (index, (cell, column)) in cells.iter().zip(&self.columns).enumerate() {
-            let flag = || success_flag(&column.name, text::truth_value(str::from_utf8(cell).ok()?)?);
-            if column.name.is_empty() || MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
-            {
+            // A column without a name is the index that pandas writes.
+            if column.name.is_empty() || cell.is_empty() {
                 continue;
-            } else if let Some(number) = self.number(cell).or_else(flag) {
-                values.push((index, number));
-            } else if column.has_numbers && is_step(&column.name) {
-                return Parsed::Damaged;
-            } else {
-                has_bad_cell |= column.has_numbers || looks_like_a_number(cell);
-                texts += 1;
+            }
+            let flag = || success_flag(&column.name, text::truth_value(str::from_utf8(cell).ok()?)?);
+            match self.number(cell).or_else(flag) {
+                Some(number) => values.push((index, number)),
+                None if MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes())) => {}
+                None if column.has_numbers && is_step(&column.name) => return Parsed::Damaged,
+                None => texts.push(index),
             }
         }
         self.has_rows |= !values.is_empty();
@@ -200,11 +210,29 @@ impl Table {
             self.last_lengths.pop_front();
         }
         self.last_lengths.extend(cells.last().map(|cell| cell.len()));
+        for index in &texts {
+            let column = &mut self.columns[*index];
+            if column.texts == 0 {
+                column.first_text = text::decode_line(cells[*index]).chars().take(MAX_QUOTED_CHARS).collect();
+            }
+            column.texts += 1;
+        }
         for (index, _) in &values {
             self.columns[*index].has_numbers = true;
         }
         let named = values.into_iter().map(|(index, number)| (Cow::from(&self.columns[index].name), number));
-        Parsed::Row(Row { numbers: Line(named.collect()), texts }, has_bad_cell)
+        Parsed::Row(Row { numbers: Line(named.collect()), texts: texts.len() })
+    }
+
+    /// Tells of each column that seems meant for numbers and holds something else.
+    pub fn unread_cells(&self) -> impl Iterator<Item = String> {
+        let is_suspect = |column: &&Column| {
+            column.texts > 0
+                && (column.has_numbers || is_step(&column.name) || looks_like_a_number(&column.first_text))
+        };
+        self.columns.iter().filter(is_suspect).map(|Column { name, texts, first_text, .. }| {
+            format!("{texts} cell(s) under `{name}` that are no plain numbers, such as `{first_text}`")
+        })
     }
 
     /// Whether a line has a cell for each column, some of them numbers, and no quotes.
@@ -221,7 +249,8 @@ impl Table {
         let Some(cells) = splitter.split(line, self.delimiter) else { return false };
         let last = cells.last().copied().unwrap_or_default();
         let shortest = self.last_lengths.iter().copied().min().unwrap_or(1);
-        let stops_short = last.ends_with(b".") || (looks_like_a_number(last) && self.number(last).is_none());
+        let ends_a_number = self.columns.last().is_some_and(|column| column.has_numbers) && !last.is_empty();
+        let stops_short = ends_a_number && (last.ends_with(b".") || self.number(last).is_none());
         !self.columns.is_empty()
             && cells.len() >= self.columns.len()
             && 4 * last.len() >= 3 * shortest
@@ -229,13 +258,13 @@ impl Table {
     }
 }
 
-/// Such as `1,234`, whose comma may be a decimal mark or not, or `1e-`.
-fn looks_like_a_number(cell: &[u8]) -> bool {
-    let digits = cell.strip_prefix(b"-").unwrap_or(cell);
-    let is_cut_short = digits.ends_with(b"e") || digits.ends_with(b"e-");
-    digits.first().is_some_and(u8::is_ascii_digit)
-        && digits.iter().all(|byte| byte.is_ascii_digit() || b".,e-".contains(byte))
-        && (digits.contains(&b',') || is_cut_short)
+/// Such as `1,234`, `(0.5)`, `93%` or `tensor(0.5)`, and unlike a date, a time or a list.
+fn looks_like_a_number(cell: &str) -> bool {
+    let digits = cell.strip_prefix("tensor").unwrap_or(cell).trim_matches(['-', '(', ')', '%']);
+    digits.starts_with(char::is_numeric)
+        && digits.chars().all(|c| c.is_numeric() || c.is_whitespace() || ".,'’".contains(c))
+        && (digits.contains(',') || digits.matches('.').count() <= 1)
+        && !digits.contains(", ")
 }
 
 fn delimiter_of(line: &[u8]) -> u8 {

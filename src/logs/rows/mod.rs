@@ -17,11 +17,10 @@ use crate::text;
 /// The first of these that a row has is its step.
 const STEP_NAMES: [&str; 5] = ["step", "global_step", "_step", "time/total_timesteps", "iteration"];
 /// Likewise its time, as a date or as seconds since the start.
-const TIME_NAMES: [&str; 11] = [
+const TIME_NAMES: [&str; 10] = [
     "_timestamp",
     "timestamp",
     "wall_time",
-    "wall time",
     "_runtime",
     "time/time_elapsed",
     "time_total_s",
@@ -44,18 +43,26 @@ impl Row<'_> {
     fn find(&self, names: &[&str]) -> Option<usize> {
         let numbers = &self.numbers.0;
         names.iter().find_map(|wanted| {
-            numbers.iter().position(|(name, value)| name.eq_ignore_ascii_case(wanted) && value.is_finite())
+            numbers.iter().position(|(name, value)| is_same_name(name, wanted) && value.is_finite())
         })
     }
 }
 
 pub(super) fn is_step(name: &str) -> bool {
-    STEP_NAMES.iter().any(|step| name.eq_ignore_ascii_case(step))
+    STEP_NAMES.iter().any(|step| is_same_name(name, step))
+}
+
+/// `Global Step` is `global_step`.
+fn is_same_name(name: &str, known: &str) -> bool {
+    let plain = |byte: u8| if byte == b' ' { b'_' } else { byte.to_ascii_lowercase() };
+    name.len() == known.len() && name.bytes().map(plain).eq(known.bytes())
 }
 
 /// NaN and the infinities are numbers here.
 fn number_in(text: &[u8]) -> Option<f64> {
-    fast_float2::parse(text.trim_ascii()).ok()
+    let text = text.trim_ascii();
+    let after_minus_sign = || fast_float2::parse::<f64, _>(text.strip_prefix("−".as_bytes())?).ok();
+    fast_float2::parse(text).ok().or_else(|| Some(-after_minus_sign()?))
 }
 
 /// A truth value is a metric only where its mean is a success rate.
@@ -125,6 +132,10 @@ impl RowReader {
 
     pub fn has_step_column(&self) -> bool {
         self.table.as_ref().is_some_and(Table::has_step_column)
+    }
+
+    pub fn unread_cells(&self) -> impl Iterator<Item = String> {
+        self.table.iter().flat_map(Table::unread_cells)
     }
 
     pub fn is_within_a_row(&self) -> bool {
@@ -222,12 +233,7 @@ impl RowReader {
         };
         let start_time = table.start_time;
         match table.parse(line, splitter) {
-            Parsed::Row(row, has_bad_cell) => {
-                if has_bad_cell {
-                    damage.note(self.lines + 1);
-                }
-                each(self.counter.place(row, start_time));
-            }
+            Parsed::Row(row) => each(self.counter.place(row, start_time)),
             Parsed::Nothing => {}
             Parsed::Unfinished => self.unfinished = [line, b" "].concat(),
             Parsed::Damaged => self.note_damage(damage),

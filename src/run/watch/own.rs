@@ -46,6 +46,14 @@ impl Own {
         }
     }
 
+    fn health(&self, of_trainer: Health) -> Health {
+        if self.config_error.is_some() || self.metrics_error.is_some() {
+            Health::Unreadable
+        } else {
+            of_trainer
+        }
+    }
+
     pub fn errors(&self) -> impl Iterator<Item = String> {
         [&self.config_error, &self.status_error, &self.metrics_error].into_iter().flatten().cloned()
     }
@@ -94,7 +102,7 @@ impl Watched {
         } else {
             own.monitor.diagnose(&self.folder, &self.status, !is_first)
         };
-        self.health = if own.config_error.is_some() { Health::Unreadable } else { self.diagnosis.health };
+        self.health = own.health(self.diagnosis.health);
         has_new_config
     }
 
@@ -128,6 +136,7 @@ impl Watched {
             .as_ref()
             .err()
             .map(|error| format!("cannot read {}: {error}", self.folder.metrics().display()));
+        self.health = own.health(self.diagnosis.health);
         let mut has_changed = polled.unwrap_or(false);
         self.step = own.metrics.place().update as u64;
         self.seconds = own.metrics.place().seconds;
