@@ -43,7 +43,7 @@ pub(super) struct Table {
     delimiter: u8,
     columns: Vec<Column>,
     has_rows: bool,
-    /// A point is then no decimal mark, and may set off thousands.
+    /// A point may then set off thousands.
     has_decimal_commas: bool,
     /// The last line that began with `#`, which is where NumPy puts a header.
     comment: Vec<u8>,
@@ -173,7 +173,7 @@ impl Table {
     }
 
     fn number(&self, cell: &[u8]) -> Option<f64> {
-        if self.has_decimal_commas && cell.contains(&b'.') {
+        if self.has_decimal_commas && may_set_off_thousands(cell) {
             return None;
         }
         number_in(cell).or_else(|| self.with_decimal_comma(cell))
@@ -256,6 +256,12 @@ impl Table {
             && 4 * last.len() >= 3 * shortest
             && !stops_short
     }
+}
+
+/// As the point does in `1.234`, and cannot in `0.234` or `1.5e-3`.
+fn may_set_off_thousands(cell: &[u8]) -> bool {
+    let digits = cell.strip_prefix(b"-").unwrap_or(cell);
+    matches!(digits, [b'1'..=b'9', .., b'.', _, _, _]) && !digits.contains(&b'e')
 }
 
 /// Such as `1,234`, `(0.5)`, `93%` or `tensor(0.5)`, and unlike a date, a time or a list.
