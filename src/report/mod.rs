@@ -118,13 +118,13 @@ fn baseline_candidates<'a>(groups: &[Group<'a>], points_by: Option<&String>) -> 
 }
 
 /// Says which kind of score a metric's is.
-fn origin(metric: &str, runs: &[Run], top: Option<&Top>, question: &Question) -> String {
+fn origin(metric: &str, runs: &[Run], question: &Question) -> String {
     let is_logged = runs.iter().any(|run| run.logged.contains_key(metric));
     let is_validation = ["eval/", "id/", "ood/"].iter().any(|prefix| metric.starts_with(prefix));
     let kind =
         if is_validation && runs.iter().all(|run| run.folder().is_some()) { "validation" } else { "value" };
     let until = question.cut.map_or(String::new(), |cut| format!(" up to --cut {cut}"));
-    match (question.episodes, top) {
+    match (question.episodes, question.top_for(metric)) {
         (Some(episodes), _) => format!("each run's best checkpoint on {episodes} fresh episodes"),
         _ if !is_logged => "each run's best checkpoint, as evaluated when training ended".into(),
         (_, Some(Top { count, ranking })) if ranking.metric != metric => {
@@ -144,7 +144,6 @@ impl Report {
             console::warn("--pool does nothing, since --by keeps the values of the same setting apart");
         }
         let metrics = question.metrics_for(runs)?;
-        let top = question.top_for(&metrics[0]);
         let groups = groups(runs, &with_dependents(runs, &Vec::from_iter(by.iter().chain(&pool))));
         let points_by = if groups.len() == 1 { by.as_ref() } else { None };
         let candidates = baseline_candidates(&groups, points_by);
@@ -156,6 +155,7 @@ impl Report {
 
         let mut all = Vec::new();
         for metric in &metrics {
+            let top = question.top_for(metric);
             warn_of_runs_without(metric, runs, top.as_ref());
             if question.along.is_some() && !runs.iter().any(|run| run.logged.contains_key(metric)) {
                 console::warn(format!("{metric} has no curve, since a run measures it only once"));
@@ -203,7 +203,7 @@ impl Report {
                 Standings::of(metric, &Self::contenders(of_metric, points_by), baseline, question)?;
             report.add_rows(of_metric, &standings, question.replicates, &progress)?;
             report.standings.push(standings);
-            report.origins.push(origin(metric, runs, top.as_ref(), question));
+            report.origins.push(origin(metric, runs, question));
         }
         Ok(report)
     }

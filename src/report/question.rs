@@ -89,8 +89,10 @@ impl Question {
         metrics
     }
 
-    pub(super) fn top_for(&self, first_metric: &str) -> Option<Top> {
+    pub(super) fn top_for(&self, metric: &str) -> Option<Top> {
         let count = self.top?;
+        // Default metrics may each be another program's, and so select for themselves.
+        let first_metric = self.metrics.first().map_or(metric, String::as_str);
         // Choosing evaluations by a held-out score would flatter it.
         let twin = first_metric.strip_prefix("ood/").map(|name| format!("id/{name}"));
         let select = self.select.as_deref().or(twin.as_deref()).unwrap_or(first_metric);

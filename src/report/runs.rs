@@ -101,7 +101,9 @@ fn read_all(sources: &[Source], question: &Question, wanted: &[String]) -> Resul
             Err(error) => faults.push(format!("{error:#}")),
         }
     }
-    if let ([], [first, ..]) = (&runs[..], &faults[..]) {
+    if runs.is_empty()
+        && let Some(first) = faults.first()
+    {
         bail!("no run can be read: {first}");
     }
     warn_of(faults, |list| format!("runs that cannot be read are left out: {list}"));

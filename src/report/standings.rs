@@ -233,7 +233,9 @@ impl Standings {
             None if contenders.len() < 2 => None,
             None => ranked.clone().find(|contender| is_named_as_baseline(contender)).or(ranked.next()),
         };
-        if let (Some(label), None) = (baseline, reference) {
+        if let Some(label) = baseline
+            && reference.is_none()
+        {
             console::warn(format!("the baseline {label} has no {metric}, so nothing is compared with it"));
         }
 

@@ -90,7 +90,7 @@ impl Standings {
         let origin = if self.is_baseline_chosen {
             ""
         } else if baseline == self.entries[0].label {
-            " That is the best group; --baseline GROUP chooses another."
+            " That group ranks first; --baseline GROUP chooses another."
         } else {
             " It is the baseline by its name; --baseline GROUP chooses another."
         };

@@ -145,3 +145,14 @@ fn logs_are_grouped_by_name_and_put_on_one_grid() {
     assert!(rows.iter().all(|row| row["runs"] == 2));
     scratch.fails("report logs --eval 5", 1, "another program's log");
 }
+
+#[test]
+fn each_program_is_scored_by_its_own_name_for_the_return() {
+    let scratch = Scratch::new();
+    write_log(&scratch, "logs/cleanrl", 1.0, &[10, 20]);
+    std::fs::create_dir(scratch.path("logs/PPO_1")).unwrap();
+    scratch.write("logs/PPO_1/progress.csv", "time/total_timesteps,rollout/ep_rew_mean\n64,7\n128,5\n");
+    let (rows, _) = report(&scratch, "logs --top 1");
+    assert_eq!(column(&rows, "metric"), json!(["charts/episodic_return", "rollout/ep_rew_mean"]));
+    assert_eq!(column(&rows, "iqm"), json!([20.0, 7.0]));
+}
