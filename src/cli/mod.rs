@@ -29,7 +29,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::cluster::Request;
+use crate::cluster::{Request, TAKE_OVER};
 use crate::error::Usage;
 use crate::text::one_line;
 use crate::tui::{self, Home};
@@ -101,7 +101,7 @@ enum Command {
     Bench(bench::Args),
     /// Print shell completions
     Completions(completions::Args),
-    #[command(name = crate::cluster::TAKE_OVER, hide = true)]
+    #[command(skip)]
     TakeOver,
 }
 
@@ -136,6 +136,10 @@ pub fn main() -> ExitCode {
 }
 
 fn parse() -> Result<Cli, clap::Error> {
+    // Only gridlab itself gives this command, and completions would offer even a hidden one.
+    if std::env::args_os().nth(1).is_some_and(|word| word == TAKE_OVER) {
+        return Ok(Cli { command: Some(Command::TakeOver), ascii: false });
+    }
     let matches = options::expanding_home(Cli::command()).try_get_matches()?;
     options::warn_of_repeated_settings(&matches);
     Cli::from_arg_matches(&matches)
