@@ -18,7 +18,7 @@ pub(crate) fn follow(config: &Config, folder: &Folder) -> Result<()> {
     let peers = &config.peers;
     Training::check(config)?;
     // Rank 0 decides how long a stop may take. A rank that left early would have the launcher end it.
-    let _delay = signals::Delay::new();
+    let delay = signals::Delay::new();
     let is_resumed = peers.any(false)?;
     let mut trainer = build_trainer(&with_stored_budget(config, folder)?)?;
     let mut step = 0;
@@ -41,7 +41,10 @@ pub(crate) fn follow(config: &Config, folder: &Folder) -> Result<()> {
         step += 1;
         trainer.update(step, &mut Stopwatch::start())?;
     }
-    check_alike(peers, trainer.as_ref())
+    check_alike(peers, trainer.as_ref())?;
+    // Leaving MPI waits for rank 0 too.
+    std::mem::forget(delay);
+    Ok(())
 }
 
 /// Rank 0 has settled the budget by now, and every rank needs the same schedule.
