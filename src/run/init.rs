@@ -12,6 +12,7 @@ use super::checkpoint::is_weight;
 use super::config::{self, get, with_seed};
 use super::{Checkpoint, Config, Folder, PathKey, Trainer, Which};
 use crate::nn::{self, Store};
+use crate::text::shell_word;
 use crate::{console, paths};
 
 /// Only the config of a run that starts from another has this key.
@@ -80,6 +81,17 @@ impl Pretrained {
         stores.iter().zip(&loaded).try_for_each(|(store, tensors)| store.import(tensors))
     }
 
+    /// The likely cause of a misfit, in brackets, as the flags that would give `config` the same network.
+    fn other_network_settings(&self, config: &Config) -> String {
+        let mut flags = Vec::new();
+        for (key, theirs) in config::leaves(&self.settings) {
+            if key.starts_with("network.") && get(&config.table, &key).is_some_and(|ours| ours != theirs) {
+                flags.push(format!("--set {}", shell_word(&format!("{key}={}", config::as_text(theirs)))));
+            }
+        }
+        if flags.is_empty() { String::new() } else { format!(" (trained with {})", flags.join(" ")) }
+    }
+
     /// Names variables that start from scratch.
     pub fn warn_of_fresh(&self, names: &[&str]) {
         if let Some(first) = names.first() {
@@ -125,9 +137,10 @@ pub(super) fn initialise(trainer: &mut dyn Trainer, config: &Config) -> Result<O
     let written = folder.config();
     let settings = config::parse_table(&written.display().to_string(), &config::read_text(&written)?)?;
     let pretrained = Pretrained { checkpoint, settings, name: folder.shown() };
-    trainer
-        .initialise(&pretrained)
-        .with_context(|| format!("the weights of {} do not fit this config", folder.shown()))?;
+    trainer.initialise(&pretrained).with_context(|| {
+        let differences = pretrained.other_network_settings(config);
+        format!("the weights of {}{differences} do not fit this config", folder.shown())
+    })?;
     let activation = |table| get(table, "network.activation").map(config::as_text);
     if let (Some(theirs), Some(ours)) = (activation(&pretrained.settings), activation(&config.table)) {
         pretrained.warn_if_other("the activation ", &theirs, &ours);

@@ -32,7 +32,7 @@ fn a_run_starts_from_the_weights_of_another_and_then_needs_it_no_more() {
         1,
         "[675, 4] there, and [675, 5] here",
     );
-    scratch.fails(&format!("{train} --init first --set memory=gru --out wide"), 1, "is missing there");
+    scratch.fails(&format!("{train} --init first --set memory=gru --out wide"), 1, "network.memory=none");
     scratch.fails(&format!("{train} --init frist --out wide"), 1, "did you mean runs/first?");
     assert!(!scratch.path("wide").exists());
     scratch.fails("train runs/first --resume --init tuned", 1, "has other settings: it has `init");
