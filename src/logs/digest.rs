@@ -7,10 +7,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::growing::{GrowingFile, Stretch};
-use super::{Curves, Line, MAX_METRICS, Place, Series, read_lines};
+use super::layout::Layout;
+use super::line::{read_texts, with_line};
+use super::{Curves, Line, MAX_METRICS, Place, Series};
 use crate::threads::joined;
 
 const MIN_PIECE_BYTES: u64 = 4 << 20;
+/// After so many lines of another layout, that one is the usual. A lone evaluation changes nothing.
+const MISSES_TO_LEARN: u32 = 2;
 /// A login node is shared.
 const MAX_THREADS: usize = 8;
 
@@ -23,11 +27,31 @@ struct Position {
 }
 
 impl Position {
+    fn advance(&mut self, update: f64, env_steps: Option<f64>, seconds: Option<f64>) -> Place {
+        *self = Self {
+            update,
+            env_steps: env_steps.or(self.env_steps),
+            seconds: seconds.unwrap_or(self.seconds),
+        };
+        self.place()
+    }
+
     pub fn place(self) -> Place {
         Place { update: self.update, env_steps: self.env_steps.unwrap_or(self.update), seconds: self.seconds }
     }
 }
 
+/// The layout of the usual line, and what each of its numbers is.
+struct Usual {
+    layout: Layout,
+    step: usize,
+    env_steps: Option<usize>,
+    time: Option<usize>,
+    /// The index of each number's series.
+    series: Vec<Option<usize>>,
+}
+
+#[derive(Default)]
 struct Digest {
     pub series: Vec<(String, Series)>,
     pub position: Position,
@@ -35,6 +59,9 @@ struct Digest {
     /// The length of its whole lines.
     pub bytes: u64,
     max_points: usize,
+    usual: Option<Usual>,
+    /// How many lines in a row have had another layout.
+    misses: u32,
 }
 
 impl Digest {
@@ -59,12 +86,9 @@ impl Digest {
         }
         bounds.push(bytes.end);
         let read = |piece: &[u64]| {
-            let mut digest = Self { series: Vec::new(), position, damaged_lines: 0, bytes: 0, max_points };
-            digest.bytes = read_lines(Stretch::new(file, piece[0]..piece[1]), |line| {
-                match line {
-                    Some(line) => digest.add(&line),
-                    None => digest.damaged_lines += 1,
-                }
+            let mut digest = Self { position, max_points, ..Self::default() };
+            digest.bytes = read_texts(Stretch::new(file, piece[0]..piece[1]), |text| {
+                digest.add_text(text);
                 true
             })?;
             Ok(digest)
@@ -76,13 +100,55 @@ impl Digest {
         })
     }
 
+    fn add_text(&mut self, text: &[u8]) {
+        if self.add_usual(text).is_some() {
+            self.misses = 0;
+            return;
+        }
+        with_line(text, |line| {
+            let Some(line) = line else {
+                self.damaged_lines += 1;
+                return;
+            };
+            self.add(&line);
+            self.misses = self.misses.saturating_add(1);
+            // Where no layout lasts, learning one becomes ever rarer.
+            if self.misses >= MISSES_TO_LEARN && self.misses.is_power_of_two() {
+                self.usual = self.usual_of(&line);
+            }
+        });
+    }
+
+    fn usual_of(&self, line: &Line<'_>) -> Option<Usual> {
+        let place_of = |wanted: &str| line.0.iter().position(|(name, _)| name == wanted);
+        let series_of = |name: &str| self.series.iter().position(|(known, _)| known == name);
+        Some(Usual {
+            layout: Layout::of(line)?,
+            step: place_of("step")?,
+            env_steps: place_of("env_steps"),
+            time: place_of("time"),
+            series: line.0.iter().map(|(name, _)| series_of(name)).collect(),
+        })
+    }
+
+    fn add_usual(&mut self, text: &[u8]) -> Option<()> {
+        let usual = self.usual.as_mut()?;
+        usual.layout.read(text)?;
+        let numbers = &usual.layout.numbers;
+        let number = |index: usize| numbers[index];
+        let place =
+            self.position.advance(number(usual.step), usual.env_steps.map(number), usual.time.map(number));
+        for (series, value) in usual.series.iter().zip(numbers) {
+            if let Some(index) = series {
+                self.series[*index].1.push(place, *value);
+            }
+        }
+        Some(())
+    }
+
     fn add(&mut self, line: &Line<'_>) {
-        self.position = Position {
-            update: line.get("step").unwrap_or_default(),
-            env_steps: line.get("env_steps").or(self.position.env_steps),
-            seconds: line.get("time").unwrap_or(self.position.seconds),
-        };
-        let place = self.position.place();
+        let update = line.get("step").unwrap_or_default();
+        let place = self.position.advance(update, line.get("env_steps"), line.get("time"));
         let mut next = 0;
         for (name, value) in line.scalars() {
             // Names nearly always come in the order of the line before.

@@ -12,6 +12,8 @@ use super::rows::json;
 use crate::text;
 
 pub(super) const MAX_LINE_BYTES: usize = 1 << 20;
+/// Room for the numbers of nearly any line.
+const USUAL_WIDTH: usize = 32;
 
 /// The numbers of one line, in order.
 pub(crate) struct Line<'a>(pub Vec<(Cow<'a, str>, f64)>);
@@ -41,7 +43,7 @@ impl<'a> Line<'a> {
     /// A quick way for lines of nothing but simple names and numbers, as nearly all are.
     pub(super) fn of_plain(bytes: &'a [u8]) -> Option<Self> {
         let text = str::from_utf8(bytes).ok().filter(|_| memchr::memchr(b'\\', bytes).is_none())?;
-        let (mut rest, mut numbers) = (text.strip_prefix('{')?, Vec::with_capacity(16));
+        let (mut rest, mut numbers) = (text.strip_prefix('{')?, Vec::with_capacity(USUAL_WIDTH));
         loop {
             rest = rest.trim_ascii_start().strip_prefix('"')?;
             let (name, after) = rest.split_at(memchr::memchr(b'"', rest.as_bytes())?);
@@ -69,7 +71,7 @@ impl<'de> Deserialize<'de> for Line<'de> {
             }
 
             fn visit_map<M: MapAccess<'de>>(self, mut map: M) -> Result<Line<'de>, M::Error> {
-                let mut numbers = Vec::with_capacity(16);
+                let mut numbers = Vec::with_capacity(USUAL_WIDTH);
                 while let Some((Name(name), value)) = map.next_entry::<Name<'de>, Value>()? {
                     numbers.extend(value.as_f64().map(|number| (name, number)));
                 }
@@ -83,27 +85,37 @@ impl<'de> Deserialize<'de> for Line<'de> {
 /// Hands over each whole line, or `None` for a damaged one, until `each` returns false. Returns the
 /// length of the lines taken, which leaves out a torn last line.
 pub(crate) fn read_lines(file: impl Read, mut each: impl FnMut(Option<Line<'_>>) -> bool) -> io::Result<u64> {
+    read_texts(file, |text| with_line(text, &mut each))
+}
+
+/// Like [`read_lines`], without parsing them.
+pub(super) fn read_texts(file: impl Read, mut each: impl FnMut(&[u8]) -> bool) -> io::Result<u64> {
     let mut reader = BufReader::with_capacity(1 << 16, file);
     let mut bytes = Vec::new();
     let mut taken = 0;
     loop {
         let (length, has_ending) = read_line(&mut reader, &mut bytes)?;
         let text = bytes.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&bytes).trim_ascii();
-        let decoded;
-        let line = match Line::of_plain(text) {
-            None => {
-                decoded = text::decode_line(text);
-                serde_json::from_str(&decoded).ok().or_else(|| Line::of_python(text))
-            }
-            plain => plain,
-        };
-        let line = line.filter(|line| line.get("step").is_some());
         // An object that is closed is whole, with or without a line ending.
-        if (!has_ending && line.is_none()) || (!text.is_empty() && !each(line)) {
+        let is_torn = !has_ending && with_line(text, |line| line.is_none());
+        if is_torn || (!text.is_empty() && !each(text)) {
             return Ok(taken);
         }
         taken += length;
     }
+}
+
+/// Hands over the line in a text, or `None` if it is damaged.
+pub(super) fn with_line<T>(text: &[u8], take: impl FnOnce(Option<Line<'_>>) -> T) -> T {
+    let decoded;
+    let line = match Line::of_plain(text) {
+        None => {
+            decoded = text::decode_line(text);
+            serde_json::from_str(&decoded).ok().or_else(|| Line::of_python(text))
+        }
+        plain => plain,
+    };
+    take(line.filter(|line| line.get("step").is_some()))
 }
 
 /// Reads up to a CR or an LF, and keeps no more than [`MAX_LINE_BYTES`] of it. Gives the whole length, and whether

@@ -5,6 +5,7 @@ mod events;
 mod follower;
 mod format;
 mod growing;
+mod layout;
 mod line;
 mod listing;
 mod log;

@@ -48,7 +48,7 @@ impl Point {
             update: place.update,
             env_steps: place.env_steps,
             last: value,
-            seconds: single(place.seconds),
+            seconds: place.seconds as f32,
             mean: rounded,
             low: rounded,
             high: rounded,
@@ -61,7 +61,7 @@ impl Point {
         match axis {
             Axis::Updates => self.update,
             Axis::EnvSteps => self.env_steps,
-            Axis::Seconds => self.seconds.into(),
+            Axis::Seconds => self.seconds.clamp(f32::MIN, f32::MAX).into(),
         }
     }
 
@@ -97,8 +97,22 @@ impl Point {
         f64::from(self.mean) * f64::from(self.count)
     }
 
-    /// `sum` is that of the values of both.
+    /// A quick [`Self::then`] for one value that fits single precision.
     #[inline]
+    fn add(&mut self, place: Place, value: f64, sum: f64) {
+        let rounded = value as f32;
+        self.update = place.update;
+        self.env_steps = place.env_steps;
+        self.seconds = place.seconds as f32;
+        self.last = value;
+        self.count += 1;
+        self.mean = (sum / f64::from(self.count)) as f32;
+        // `min` and `max` take longer, since they look for NaN.
+        self.low = if rounded < self.low { rounded } else { self.low };
+        self.high = if rounded > self.high { rounded } else { self.high };
+    }
+
+    /// `sum` is that of the values of both.
     fn then(self, next: Self, sum: f64) -> Self {
         let count = self.count.saturating_add(next.count);
         let mean = (sum / f64::from(count)) as f32;
@@ -141,10 +155,15 @@ impl Series {
 
     #[inline]
     pub fn push(&mut self, place: Place, value: f64) {
-        if value.is_finite() {
-            self.take_in(Point::new(place, value));
-        } else {
-            self.note(NotFinite { count: 1, first_step: place.update });
+        match self.points.last_mut() {
+            // Nearly every value of a long run ends here, without a call.
+            Some(open) if open.count < self.values_per_point && value.abs() <= f32::MAX.into() => {
+                self.last = value;
+                self.open_sum += value;
+                open.add(place, value, self.open_sum);
+            }
+            _ if value.is_finite() => self.take_in(Point::new(place, value)),
+            _ => self.note(NotFinite { count: 1, first_step: place.update }),
         }
     }
 
@@ -163,10 +182,8 @@ impl Series {
         self.not_finite.get_or_insert(NotFinite { count: 0, ..later }).count += later.count;
     }
 
-    #[inline]
     fn take_in(&mut self, point: Point) {
         self.last = point.last;
-        // Nearly every value of a long run ends here, without a call.
         match self.points.last_mut() {
             Some(open) if open.count < self.values_per_point => {
                 self.open_sum += point.sum();
@@ -176,7 +193,6 @@ impl Series {
         }
     }
 
-    #[inline(never)]
     fn begin(&mut self, point: Point) {
         let length = self.points.len();
         if length == self.max_points {
