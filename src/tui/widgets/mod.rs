@@ -16,7 +16,7 @@ use ratatui::widgets::{Block, BorderType, Clear, Widget};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 pub(crate) use chart::{Chart, Cursor, Curve, MAX_BRIGHT_CURVES, Spread, XAxis, YAxis, chart_text};
-pub(super) use chart::{curve_digit, curve_style};
+pub(super) use chart::{baseline_style, curve_digit, curve_style};
 pub(super) use list::draw_list;
 pub(super) use picker::{Choice, Picker};
 pub(super) use space::Space;

@@ -17,9 +17,9 @@ const BLANK_BRAILLE: u32 = 0x2800;
 pub(super) enum Layer {
     #[default]
     Empty,
+    Band,
     Dim,
     Baseline,
-    Band,
     Bright,
     /// A character in place of dots.
     Mark,
@@ -112,7 +112,7 @@ impl<'a> Canvas<'a> {
         }
     }
 
-    /// Shades with every other dot.
+    /// Shades with one dot in each cell, so that the line within it stands out.
     pub fn band(&mut self, band: &[Spread], pen: Pen) {
         for pair in band.windows(2) {
             let (Some(left), Some(right)) = (self.dot_x(pair[0].x), self.dot_x(pair[1].x)) else { continue };
@@ -128,7 +128,7 @@ impl<'a> Canvas<'a> {
                     continue;
                 }
                 for y in top as usize..=bottom as usize {
-                    if self.theme.ascii || (x + y).is_multiple_of(2) {
+                    if self.theme.ascii || (x.is_multiple_of(2) && (x + y) % self.cell_height == 1) {
                         self.set(x as f64, y as f64, pen);
                     }
                 }

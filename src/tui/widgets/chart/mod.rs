@@ -20,9 +20,9 @@ use crate::tui::theme::{Colors, FAINT, QUIET, SELECTED, STRONG, WARNING};
 
 /// Red is for failure and yellow for the baseline, so neither is here.
 const PALETTE: [Color; 4] = [Color::Cyan, Color::Magenta, Color::Green, Color::LightBlue];
-const WIDE_PALETTE: [u8; 4] = [208, 135, 137, 67];
-/// Duller shades of the first colours, since not every terminal dims.
-const BAND_PALETTE: [u8; 4] = [30, 96, 65, 61];
+/// Of 256 colours, middle tones that show on a dark ground and on a light one.
+const WIDE_PALETTE: [u8; MAX_BRIGHT_CURVES] = [38, 170, 70, 208, 69, 137, 135, 66];
+const WIDE_BASELINE: u8 = 136;
 /// So many curves can be bright at once, each with a digit of its own.
 pub(crate) const MAX_BRIGHT_CURVES: usize = 8;
 
@@ -87,20 +87,14 @@ pub(crate) struct Cursor {
 }
 
 pub(in crate::tui) fn curve_style(bright: usize, theme: Theme) -> Style {
-    let color = match bright.checked_sub(PALETTE.len()) {
-        Some(extra) if theme.colors == Colors::Many => {
-            Color::Indexed(WIDE_PALETTE[extra % WIDE_PALETTE.len()])
-        }
+    Style::new().fg(match theme.colors {
+        Colors::Many => Color::Indexed(WIDE_PALETTE[bright % WIDE_PALETTE.len()]),
         _ => PALETTE[bright % PALETTE.len()],
-    };
-    Style::new().fg(color)
+    })
 }
 
-fn band_style(bright: usize, theme: Theme) -> Style {
-    match BAND_PALETTE.get(bright) {
-        Some(index) if theme.colors == Colors::Many => Style::new().fg(Color::Indexed(*index)),
-        _ => curve_style(bright, theme).patch(QUIET),
-    }
+pub(in crate::tui) fn baseline_style(theme: Theme) -> Style {
+    if theme.colors == Colors::Many { Style::new().fg(Color::Indexed(WIDE_BASELINE)) } else { WARNING }
 }
 
 /// What tells a bright curve from the others where there is no colour.
@@ -150,7 +144,7 @@ impl Chart {
 
     fn paint(&self, canvas: &mut Canvas<'_>, theme: Theme) {
         if let Some(y) = self.baseline {
-            canvas.level(y, Pen { layer: Layer::Baseline, style: WARNING });
+            canvas.level(y, Pen { layer: Layer::Baseline, style: baseline_style(theme) });
         }
         let is_plain = theme.colors == Colors::None;
         let grey = if is_plain { QUIET } else { FAINT };
@@ -164,7 +158,7 @@ impl Chart {
             let style = curve_style(bright, theme);
             canvas.band(
                 &self.smoothed_band(&curve.band),
-                Pen { layer: Layer::Band, style: band_style(bright, theme) },
+                Pen { layer: Layer::Band, style: style.patch(QUIET) },
             );
             canvas.points(&curve.extremes, Pen { layer: Layer::Dim, style: grey });
             let style = if is_plain { STRONG } else { style };

@@ -6,9 +6,9 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::text::{Line, Span};
 
-use super::{Chart, curve_digit, curve_style};
+use super::{Chart, baseline_style, curve_digit, curve_style};
 use crate::text::compact;
-use crate::tui::theme::{Colors, FAINT, STRONG, WARNING};
+use crate::tui::theme::{Colors, FAINT, STRONG};
 use crate::tui::widgets::{Space, boxed, fit, footnote};
 use crate::tui::{Theme, paint};
 
@@ -52,7 +52,7 @@ fn legend(chart: &Chart, width: usize, theme: Theme) -> Vec<Line<'static>> {
         lines.push(entry(Span::styled("···", FAINT), &format!("{dim} more")));
     }
     if let Some(value) = chart.baseline {
-        lines.push(entry(Span::styled("- -", WARNING), &format!("random {}", compact(value))));
+        lines.push(entry(Span::styled("- -", baseline_style(theme)), &format!("random {}", compact(value))));
     }
     lines
 }

@@ -10,12 +10,13 @@ use super::super::curves::{self, Window};
 use super::super::feed::RunId;
 use super::super::table::{Table, last_value};
 use super::View;
-use crate::logs::{Axis, Point};
+use crate::logs::{Axis, Point, Series};
 use crate::report::iqm;
 use crate::text::{compact, duration, with_commas};
 use crate::tui::theme::{ACCENT, QUIET, STRONG, WARNING};
 use crate::tui::widgets::{
-    Chart, Cursor, Curve, Space, XAxis, YAxis, boxed, draw_trials, footnote, headnote,
+    Chart, Cursor, Curve, Space, XAxis, YAxis, baseline_style, boxed, curve_digit, draw_trials, footnote,
+    headnote,
 };
 
 /// More dim curves than this would be one grey patch.
@@ -166,7 +167,7 @@ fn draw(view: View<'_>, frame: &Frame<'_>, subjects: &[Subject<'_>], buffer: &mu
             fits_outliers: charts.fits_outliers,
         },
         smoothing: charts.smoothing(),
-        cursor: charts.cursor.map(|x| Cursor { x, readout: readout(view, chosen, metric, x) }),
+        cursor: charts.cursor.map(|x| Cursor { x, readout: readout(view, subjects, metric, x) }),
     };
 
     let mark = if frame.is_marked { "› " } else { "" };
@@ -180,8 +181,8 @@ fn draw(view: View<'_>, frame: &Frame<'_>, subjects: &[Subject<'_>], buffer: &mu
         }
         _ if chart.y.is_log => vec![Span::styled("log", ACCENT)],
         Some(value) => vec![
-            Span::styled(format!("- - random {}", compact(value)), WARNING),
-            Span::styled("- - random", WARNING),
+            Span::styled(format!("- - random {}", compact(value)), baseline_style(view.theme)),
+            Span::styled("- - random", baseline_style(view.theme)),
         ],
         None => Vec::new(),
     };
@@ -215,17 +216,13 @@ fn axis_name(view: View<'_>) -> &'static str {
     }
 }
 
-/// The logged value nearest to the cursor, never smoothed. Of several seeds it is their interquartile mean.
-fn readout(view: View<'_>, members: &[RunId], metric: &str, x: f64) -> String {
+/// The logged values nearest to the cursor, never smoothed: the chosen row's, and in brief the pinned rows'.
+fn readout(view: View<'_>, subjects: &[Subject<'_>], metric: &str, x: f64) -> String {
     let axis = view.dashboard.charts.axis;
-    let all = view.dashboard.runs.finest_series(members, metric);
-    let Some(at) = curves::longest(&all, axis).and_then(|series| curves::nearest(series, axis, x)) else {
-        return "no value".into();
-    };
-    let at = at.on(axis);
-    let reaching = all.iter().filter(|series| curves::end_of(series, axis) >= at);
-    let values: Vec<f64> =
-        reaching.filter_map(|series| curves::nearest(series, axis, at)).map(Point::last).collect();
+    let series_of = |subject: &Subject<'_>| view.dashboard.runs.finest_series(subject.members, metric);
+    let chosen = subjects.first().map(series_of).unwrap_or_default();
+    let nearest = curves::longest(&chosen, axis).and_then(|series| curves::nearest(series, axis, x));
+    let Some(at) = nearest.map(|point| point.on(axis)) else { return "no value".into() };
     let place = match axis {
         Axis::Seconds if at < 60.0 => format!("{at:.2}s"),
         Axis::Seconds => duration(at),
@@ -233,10 +230,27 @@ fn readout(view: View<'_>, members: &[RunId], metric: &str, x: f64) -> String {
         Axis::Updates if axis_name(view) == "updates" => format!("update {}", with_commas(at as u64)),
         _ => format!("{} steps", with_commas(at as u64)),
     };
+    let mut readout = format!("{place}: {}", value_at(&chosen, axis, at).map(exactly).unwrap_or_default());
+    for subject in subjects.iter().skip(1) {
+        if let Some(pen) = subject.bright
+            && let Some(value) = value_at(&series_of(subject), axis, at)
+        {
+            readout += &format!(" ({}: {})", curve_digit(pen), compact(value));
+        }
+    }
+    readout
+}
+
+/// Of several seeds it is the interquartile mean of those that have come so far.
+fn value_at(all: &[&Series], axis: Axis, x: f64) -> Option<f64> {
+    let reaching = all.iter().filter(|series| curves::end_of(series, axis) >= x);
+    let values: Vec<f64> =
+        reaching.filter_map(|series| curves::nearest(series, axis, x)).map(Point::last).collect();
     match values[..] {
-        [] => "no value".into(),
-        [value] => format!("{place}: {}", exactly(value)),
-        _ => format!("{place}: {}", exactly((iqm(&values) as f32).into())),
+        [] => None,
+        [value] => Some(value),
+        // Further digits would be those of rounding.
+        _ => Some(f64::from(iqm(&values) as f32)),
     }
 }
 
