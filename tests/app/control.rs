@@ -8,12 +8,12 @@ use crate::support::{BINARY, BRIEF, Daemon, Scratch, signal, wait_until};
 /// It lacks only `total_steps`.
 pub const SMALL_SWEEP: &str = "config = 'quickstart'\n[set]\ncopies = 4\nminibatch = 64\nhidden = [4]\neval.times = 1\neval.episodes = 2\n";
 
-fn endless(run: &str) -> String {
+pub fn endless(run: &str) -> String {
     format!("train quickstart {BRIEF} --set hidden=4 --set total_steps=1e12 --out {run}")
 }
 
 /// Stops what a test has left in the background, even if it fails.
-struct Background<'a>(&'a Scratch, &'a str);
+pub struct Background<'a>(pub &'a Scratch, pub &'a str);
 
 impl Drop for Background<'_> {
     fn drop(&mut self) {
@@ -21,11 +21,11 @@ impl Drop for Background<'_> {
     }
 }
 
-fn states(scratch: &Scratch, path: &str) -> Vec<String> {
+pub fn states(scratch: &Scratch, path: &str) -> Vec<String> {
     scratch.ok(&format!("watch {path}")).lines().map(|line| line.split("  ").nth(1).unwrap().into()).collect()
 }
 
-fn wait_for_progress(scratch: &Scratch, run: &str) {
+pub fn wait_for_progress(scratch: &Scratch, run: &str) {
     let logged = scratch.logged_steps(run);
     wait_until("it trains", || scratch.logged_steps(run) > logged + 1);
 }

@@ -3,6 +3,7 @@
 mod budgets;
 mod commands;
 mod control;
+mod dashboard;
 mod dataset_writers;
 mod datasets;
 mod encoders;

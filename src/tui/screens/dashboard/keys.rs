@@ -28,9 +28,6 @@ impl Dashboard {
     }
 
     fn control_keys(&self) -> Vec<Binding> {
-        if !self.runs.all().iter().any(|run| run.is_own()) {
-            return Vec::new();
-        }
         let targets = self.targets();
         // The key bar names only what would change something.
         let word = |action, word| if self.affected(action, &targets).is_empty() { "" } else { word };
