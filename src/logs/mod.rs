@@ -25,9 +25,9 @@ pub(crate) use follower::Follower;
 pub(crate) use growing::Changes;
 pub(crate) use line::{Line, read_lines};
 pub(crate) use listing::Listing;
-pub(crate) use log::{Contents, Log, Sample, Search};
+pub(crate) use log::{Log, Sample, Search};
 pub(crate) use names::{FirstMetrics, first_metrics, name_without_seed, seed_in_name};
-pub(crate) use series::{Axis, NotFinite, Place, Point, Series};
+pub(crate) use series::{Axis, Place, Point, Series};
 
 /// The most metrics that one run may have.
 const MAX_METRICS: usize = 10_000;

@@ -5,7 +5,8 @@ use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::{Axis, Contents, Curves, Follower, Listing, Log, Search, masked_crc};
+use super::log::Contents;
+use super::{Axis, Curves, Follower, Listing, Log, Search, masked_crc};
 use crate::env::Rng;
 
 /// Each metric's steps and values.

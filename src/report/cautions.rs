@@ -6,7 +6,7 @@ use super::points::{self, Point, Top};
 use super::runs::Run;
 use super::{Question, distinct};
 use crate::console;
-use crate::run::Axis;
+use crate::logs::Axis;
 use crate::text::compact;
 
 const MOST_LISTED: usize = 5;

@@ -7,7 +7,8 @@ use anyhow::{Context, Result};
 use super::ranking::Ranking;
 use super::runs::{Run, Sample};
 use super::statistics::Stratum;
-use crate::run::{Axis, Health};
+use crate::logs::Axis;
+use crate::run::Health;
 use crate::text::real_number;
 
 const MAX_CURVE_POINTS: usize = 100;

@@ -10,7 +10,7 @@ use super::ranking::{Best, Ranking, is_lower_better};
 use super::runs::Run;
 use crate::console;
 use crate::error::{suggestion, usage};
-use crate::run::Axis;
+use crate::logs::Axis;
 
 const SUCCESS: &str = "eval/success";
 

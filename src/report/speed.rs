@@ -10,7 +10,8 @@ use super::runs::{Run, Sample};
 use super::standings::{Contender, Task};
 use super::statistics::{iqm, stratified_iqm};
 use super::{Question, is_rate};
-use crate::run::{Axis, Health};
+use crate::logs::Axis;
+use crate::run::Health;
 
 /// The default threshold lies this far from the start towards the best end.
 pub(super) const THRESHOLD_SHARE: f64 = 0.9;

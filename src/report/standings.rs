@@ -14,8 +14,8 @@ use super::runs::Run;
 use super::speed::{Speed, Yardstick};
 use super::statistics::stratified_iqm;
 use crate::console;
+use crate::logs::Axis;
 use crate::progress::Progress;
-use crate::run::Axis;
 
 /// A group with this word in its name is the baseline, unless the user names another.
 const BASELINE_WORD: &str = "baseline";

@@ -4,7 +4,7 @@ use super::layout::{Columns, with_names, wrapped};
 use super::numbers::{figures, label};
 use super::speed::THRESHOLD_SHARE;
 use super::standings::{Decider, Entry, Measure, Standing, Standings, Verdict};
-use crate::run::Axis;
+use crate::logs::Axis;
 use crate::text::{compact, one_line};
 
 /// With fewer seeds of one task, no result is rare enough under chance to count.

@@ -291,7 +291,7 @@ mod tests {
             (Some("3"), 1, "0.001")
         );
         write("config.toml", "rate = ");
-        assert!(run.poll_status() && run.health == Health::Unreadable);
+        assert!(run.poll() && run.health == Health::Unreadable);
         write("config.toml", "rate = 2");
         assert!(run.poll() && !run.poll());
         assert_eq!((run.health, &*run.settings["rate"]), (Health::Finished, "2"));

@@ -150,7 +150,7 @@ pub(super) fn initialise(trainer: &mut dyn Trainer, config: &Config) -> Result<O
 
 /// Fails if the weights that a config asks for are there already, and do not fit.
 pub(crate) fn check_init(config: &Config) -> Result<()> {
-    if !config.init().is_some_and(|run| Folder::at(run).existing_checkpoints().next().is_some()) {
+    if config.init().is_none_or(|run| Folder::at(run).existing_checkpoints().next().is_none()) {
         return Ok(());
     }
     nn::with_blank_weights(|| {

@@ -78,7 +78,5 @@ pub(crate) use training::{FIRST_VALIDATION_SEED, NEW_SCHEDULE, Training};
 pub(crate) use trials::{ByTrial, Forgetful, task_splits};
 pub(crate) use watch::Watched;
 
-pub(crate) use crate::logs::{Axis, Line, Series, read_lines};
-
 #[cfg(test)]
 mod tests;

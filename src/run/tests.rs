@@ -11,6 +11,7 @@ use serde_json::Value;
 
 use super::*;
 use crate::env::Rng;
+use crate::logs::Axis;
 
 #[derive(Deserialize)]
 struct ToySettings {

@@ -13,7 +13,6 @@ use self::evaluation::Validation;
 use self::saving::Saving;
 pub(crate) use self::start::NEW_SCHEDULE;
 pub(super) use self::start::{build_trainer, restore};
-use super::Line;
 use super::checkpoint::Progress;
 use super::control::{Control, Pause};
 use super::follower::{PAUSE_ROUND, check_alike};
@@ -23,6 +22,7 @@ use super::origin::Origin;
 use super::status::Status;
 use super::{Config, Folder, Phase, Stopwatch, Summary, Trainer, Update, Which, ledger};
 use crate::claim::Claim;
+use crate::logs::Line;
 use crate::signals::{self, Stopped};
 
 /// A run that is ready to take its next step.

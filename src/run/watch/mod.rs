@@ -143,11 +143,6 @@ impl Watched {
         logs::name_without_seed(&self.name)
     }
 
-    /// The health that it would have if its config could be read.
-    pub fn trainer_health(&self) -> Health {
-        self.diagnosis.health
-    }
-
     /// The Slurm task that the run was last handed to, until a trainer takes it up.
     pub fn task(&self) -> Option<&Task> {
         match &self.inner {
@@ -163,22 +158,10 @@ impl Watched {
 
     /// Takes in what has been written since the last time, and says whether there was anything.
     pub fn poll(&mut self) -> bool {
-        self.changes_by(|run| run.read_own_status(false) | run.read_own_metrics() | run.read_log())
-    }
-
-    /// Like [`Self::poll`], without the metrics.
-    pub fn poll_status(&mut self) -> bool {
-        self.changes_by(|run| {
-            let step = run.status.step;
-            run.glance_at_log();
-            run.read_own_status(false) || run.status.step != step
-        })
-    }
-
-    fn changes_by(&mut self, read: impl FnOnce(&mut Self) -> bool) -> bool {
         let shown = |run: &Self| (run.health, run.status.total_steps, run.newest_recording(), run.remark());
         let before = shown(self);
-        read(self) || before != shown(self)
+        let has_news = self.read_own_status(false) | self.read_own_metrics() | self.read_log();
+        has_news || before != shown(self)
     }
 
     fn glance_at_log(&mut self) {
