@@ -22,7 +22,8 @@ pub(super) fn show(first: impl Into<First>, out: &mut Output) -> Result<()> {
 
 /// Sees each job to its end, or sends it into the background, and says what became of its run.
 fn conclude(jobs: &[Job], leaves_running: bool) -> Vec<Result<String>> {
-    let is_leaving: Vec<bool> = jobs.iter().map(|job| leaves_running && job.is_running()).collect();
+    let is_leaving: Vec<bool> =
+        jobs.iter().map(|job| leaves_running && job.is_running() && !job.is_stopping()).collect();
     if leaves_running {
         jobs.iter().for_each(|job| job.stop("its move to the background"));
     }

@@ -170,6 +170,10 @@ impl Control {
         self.change(|shared| _ = shared.stop.get_or_insert_with(|| (by.into(), Instant::now())));
     }
 
+    pub fn is_stopping(&self) -> bool {
+        self.lock().stop.is_some()
+    }
+
     pub fn pause(&self) -> Pause {
         self.lock().pause
     }

@@ -107,6 +107,10 @@ impl Job {
         self.control.stop(by);
     }
 
+    pub fn is_stopping(&self) -> bool {
+        self.control.is_stopping()
+    }
+
     /// How the run ended, if it does within `limit`.
     pub fn wait(&self, limit: Duration) -> Option<Result<State>> {
         self.control.outcome(limit).map(|outcome| outcome.map_err(|cause| anyhow!(cause)))

@@ -322,7 +322,7 @@ impl Screen for Dashboard {
     fn leaving(&self) -> Option<String> {
         let unfinished = self.unfinished_runs();
         match &self.role {
-            Role::Training(job) if job.is_running() => {
+            Role::Training(job) if job.is_running() && !job.is_stopping() => {
                 Some(format!("{} is still training.", job.folder.shown()))
             }
             Role::Sweeping if unfinished > 0 => Some(format!(
