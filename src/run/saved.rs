@@ -61,7 +61,7 @@ impl SavedRun {
     ) -> String {
         let folder = self.folder.shown();
         let id = self.config.setup.entry.id();
-        let title = format!("{folder} on {id}, {} checkpoint (step {})", self.which.name(), self.step);
+        let title = format!("{folder} on {id}, {} checkpoint (update {})", self.which.name(), self.step);
         let rows = [("", policy.heading()), ("policy", policy.figures()), ("random", random.figures())];
         let lines = [title].into_iter().chain(rows.map(|(name, figures)| format!("{name:6}{figures}")));
         let tables =

@@ -162,7 +162,7 @@ impl Screen for Eval {
     }
 
     fn badge(&self) -> Line<'static> {
-        format!("{}, step {}", self.run.which.name(), self.run.step).into()
+        format!("{}, update {}", self.run.which.name(), self.run.step).into()
     }
 
     fn keys(&self) -> Vec<Binding> {

@@ -116,7 +116,7 @@ impl Screen for Inside {
     }
 
     fn badge(&self) -> Line<'static> {
-        format!("step {}", self.views.step).into()
+        format!("update {}", self.views.step).into()
     }
 
     fn keys(&self) -> Vec<Binding> {
