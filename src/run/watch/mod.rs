@@ -245,7 +245,9 @@ impl Watched {
             Inner::Own(own) => {
                 remarks.extend(own.errors());
                 remarks.extend(self.status.stage.clone());
-                remarks.extend(self.diagnosis.remark.as_ref().or(self.status.reason.as_ref()).cloned());
+                // Why a run last ended says nothing once it waits to go on.
+                let reason = if self.health == Health::Queued { None } else { self.status.reason.as_ref() };
+                remarks.extend(self.diagnosis.remark.as_ref().or(reason).cloned());
                 remarks.extend(own.damage(self.health));
             }
             Inner::Other(other) => {
