@@ -77,6 +77,7 @@ pub(crate) fn read_runs(sources: &[Source], question: &Question) -> Result<Vec<R
     find_level_defaults(&mut runs);
     let runs = without_repeats(runs);
     warn_of_unfinished(&runs, question);
+    warn_of_extended(&runs);
     if runs.iter().any(|run| run.is_thinned) {
         console::warn(
             "long curves are thinned to save memory, so AUC and the steps to the default threshold are approximate",
@@ -108,6 +109,16 @@ fn read_all(sources: &[Source], question: &Question, wanted: &[String]) -> Resul
     }
     warn_of(faults, |list| format!("runs that cannot be read are left out: {list}"));
     Ok(runs)
+}
+
+/// A run that was trained for longer has the settings of one that began with that budget, but not its schedules.
+fn warn_of_extended(runs: &[Run]) {
+    let is_extended = |run: &&Run| run.folder().is_some_and(|folder| !run::budget_changes(folder).is_empty());
+    warn_of(runs.iter().filter(is_extended).map(Run::name), |list| {
+        format!(
+            "runs whose budget was changed on the way followed the old one's schedules until then: {list}"
+        )
+    });
 }
 
 fn warn_of_unfinished(runs: &[Run], question: &Question) {
