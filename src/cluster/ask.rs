@@ -8,7 +8,7 @@ use super::slurm::cancel_pending;
 use crate::claim::{Claim, Taken};
 use crate::run::{Folder, Message, Request, Standing, State, Status, Task};
 use crate::signals;
-use crate::text::one_line;
+use crate::text::{count_of, one_line};
 
 const GLANCE: Duration = Duration::from_millis(50);
 /// A trainer whose heartbeat stands still for so long will not answer.
@@ -203,7 +203,7 @@ pub(crate) fn summarise(folders: &[Folder], answers: &[Result<Answer>], request:
     if !silent.is_empty() {
         let more = if silent.len() > MAX_NAMED { ", and others" } else { "" };
         let named = silent[..silent.len().min(MAX_NAMED)].join(", ");
-        bail!("{} of {} did not answer: {named}{more}", silent.len(), count_of_runs(folders.len()));
+        bail!("{} of {} did not answer: {named}{more}", silent.len(), count_of(folders.len(), "run"));
     }
     let verb = match request {
         Request::Stop => "Stopped",
@@ -212,11 +212,9 @@ pub(crate) fn summarise(folders: &[Folder], answers: &[Result<Answer>], request:
     };
     Ok(match (answers, needless) {
         ([Ok(answer)], 1) => format!("{}: {}", one_line(&folders[0].name()), answer.describe(request)),
-        (_, 0) => format!("{verb} {}", count_of_runs(folders.len())),
-        _ => format!("{verb} {}; {needless} had nothing under way", count_of_runs(folders.len() - needless)),
+        (_, 0) => format!("{verb} {}", count_of(folders.len(), "run")),
+        _ => {
+            format!("{verb} {}; {needless} had nothing under way", count_of(folders.len() - needless, "run"))
+        }
     })
-}
-
-pub(super) fn count_of_runs(count: usize) -> String {
-    if count == 1 { "1 run".into() } else { format!("{count} runs") }
 }

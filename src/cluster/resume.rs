@@ -5,12 +5,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::ask::{Answer, ask_each, count_of_runs, summarise};
+use super::ask::{Answer, ask_each, summarise};
 use super::local::{Pool, Queue};
 use super::slurm::{Submission, Submitted};
 use crate::claim::{self, Taken};
 use crate::paths;
 use crate::run::{self, Algorithm, Config, Folder, Request, Standing, State, Status, cores, tasks_in_queue};
+use crate::text::count_of;
 
 /// A run that has something to do.
 struct Candidate {
@@ -69,7 +70,7 @@ pub(crate) fn resume_runs(
     // A queued run may have started meanwhile.
     let to_start = candidates.iter().filter(|run| not_queued(run) || stopped.contains(&run.folder));
     let how = Plan::of(to_start)?.start()?;
-    let count = count_of_runs(candidates.len());
+    let count = count_of(candidates.len(), "run");
     Ok(match candidates[0].config.budget() {
         Some(new) if budget.is_some() => format!("Training {count} to {} = {}{how}", new.key, new.value),
         _ => format!("Resumed {count}{how}"),

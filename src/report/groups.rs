@@ -7,15 +7,12 @@ use anyhow::Result;
 use super::runs::Run;
 use crate::console;
 use crate::error::{suggestion, usage};
+use crate::run::last_part;
 
 pub(super) struct Group<'a> {
     /// No other group has it.
     pub label: String,
     pub runs: Vec<&'a Run>,
-}
-
-fn last_part(key: &str) -> &str {
-    key.rsplit('.').next().unwrap_or(key)
 }
 
 /// A key's last part, unless another of `keys` has that too.

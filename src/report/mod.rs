@@ -95,7 +95,7 @@ fn distinct<T: Ord + Copy>(items: impl IntoIterator<Item = T>) -> Vec<T> {
 }
 
 /// Whether a metric lies between 0 and 1.
-fn is_rate(metric: &str) -> bool {
+pub(crate) fn is_rate(metric: &str) -> bool {
     metric.contains("success") || metric.ends_with("f1")
 }
 

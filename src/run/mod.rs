@@ -43,8 +43,8 @@ pub(crate) use budget::{Budget, budget, budget_changes, check_resumable, set_bud
 pub(crate) use bundled::BUNDLED;
 pub(crate) use checkpoint::{Checkpoint, Which};
 pub(crate) use config::{
-    Config, FREE_KEYS, INIT_FLAG, Setting, as_text, leaves, located, one_spelling, parse_table, read_text,
-    same_key, same_value, with_seed,
+    Config, FREE_KEYS, INIT_FLAG, Setting, as_text, last_part, leaves, located, one_spelling, parse_table,
+    read_text, same_key, same_value, with_seed,
 };
 pub(crate) use defaults::default_settings;
 pub(crate) use evaluate::{

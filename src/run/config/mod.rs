@@ -14,7 +14,7 @@ use toml::{Table, Value};
 
 pub(super) use self::document::Document;
 pub(crate) use self::document::{INIT_FLAG, with_seed};
-pub(crate) use self::overlay::{as_text, leaves, same_key, same_value};
+pub(crate) use self::overlay::{as_text, last_part, leaves, same_key, same_value};
 pub(super) use self::overlay::{get, set_number, with_number};
 use super::init::INIT;
 use super::{Algorithm, BUNDLED, Peers, node};

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::feed::RunId;
 use super::runs::Runs;
-use crate::run::Watched;
+use crate::run::{Watched, last_part};
 
 /// These say most about a run, so their columns come before others of their kind.
 const LEADING_KEYS: [&str; 2] = ["algorithm", "env.id"];
@@ -83,10 +83,6 @@ pub(super) fn heading<'a>(key: &'a str, keys: &[String]) -> &'a str {
     } else {
         last_part(key)
     }
-}
-
-fn last_part(key: &str) -> &str {
-    key.rsplit('.').next().unwrap_or(key)
 }
 
 /// What the names of some runs say beyond their settings and seeds. It is empty for a plain grid.

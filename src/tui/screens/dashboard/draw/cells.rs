@@ -6,6 +6,7 @@ use super::super::curves::{self, Window};
 use super::super::runs::Runs;
 use super::super::table::{Row, progress};
 use crate::logs::Axis;
+use crate::report;
 use crate::run::{Health, Watched};
 use crate::text::compact;
 use crate::tui::Theme;
@@ -75,7 +76,7 @@ pub(super) fn trends(rows: &[Row], metric: &str, width: usize, runs: &Runs, them
         .map(|series| by_cell(&curves::resample(series, window).curve.points, end, width))
         .collect();
     let values = || courses.iter().flatten().flatten().copied();
-    let is_rate = super::charts::is_rate(metric) && values().all(|value| (0.0..=1.0).contains(&value));
+    let is_rate = report::is_rate(metric) && values().all(|value| (0.0..=1.0).contains(&value));
     let low = if is_rate { 0.0 } else { values().fold(f64::MAX, f64::min) };
     let high = if is_rate { 1.0 } else { values().fold(f64::MIN, f64::max) };
     let blocks = if theme.ascii { ASCII_BLOCKS } else { BLOCKS };

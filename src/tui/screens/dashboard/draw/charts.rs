@@ -11,7 +11,7 @@ use super::super::feed::RunId;
 use super::super::table::{Table, last_value};
 use super::View;
 use crate::logs::{Axis, Point, Series};
-use crate::report::iqm;
+use crate::report::{iqm, is_rate};
 use crate::text::{compact, duration, with_commas};
 use crate::tui::theme::{ACCENT, QUIET, STRONG, WARNING};
 use crate::tui::widgets::{
@@ -198,11 +198,6 @@ fn draw(view: View<'_>, frame: &Frame<'_>, subjects: &[Subject<'_>], buffer: &mu
     let axis = format!("{}{zoom}", axis_name(view));
     footnote(Line::styled(treatment, QUIET), Line::styled(axis, QUIET), area, buffer);
     chart.draw(inside, buffer, view.theme);
-}
-
-/// Whether a metric is a share, from 0 to 1.
-pub(super) fn is_rate(metric: &str) -> bool {
-    ["success", "success_rate", "f1"].iter().any(|ending| metric.ends_with(ending))
 }
 
 fn axis_name(view: View<'_>) -> &'static str {
