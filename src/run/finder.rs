@@ -17,6 +17,8 @@ use crate::{console, paths};
 const MAX_DEPTH: usize = 16;
 /// How many folders one search looks into.
 const MAX_FOLDERS: usize = 200_000;
+/// About so many of the known runs are looked into again by each search.
+const RUNS_PER_SEARCH: usize = 32;
 /// What a run keeps in these is part of it.
 const PARTS_OF_A_RUN: [&str; 4] = ["checkpoints", "tensorboard", "recordings", Folder::INPUTS];
 /// Installed packages come with sample data.
@@ -45,6 +47,9 @@ struct Known {
     changes: Changes,
     search: Search,
     holds_any: bool,
+    is_run: bool,
+    /// For how many more searches it is taken to be as it was.
+    rests_for: usize,
     folders: Vec<OsString>,
     links: Vec<OsString>,
 }
@@ -93,7 +98,7 @@ impl Finder {
         Ok(Self { roots, wants_logs, known: HashMap::new(), handed: HashSet::new(), names: HashSet::new() })
     }
 
-    /// Hands over each source that it has not handed over before. A folder that has not changed costs one `stat`.
+    /// Hands over each source that it has not handed over before. A folder that has not changed costs at most one `stat`.
     pub fn scan(&mut self, mut found: impl FnMut(Source)) {
         let mut walk = Walk {
             found: &mut found,
@@ -123,6 +128,12 @@ impl Finder {
 
     /// Says whether there is a source in the folder or below it.
     fn visit(&mut self, path: &Path, depth: usize, walk: &mut Walk<'_>) -> bool {
+        if let Some(known) = self.known.get_mut(path)
+            && known.rests_for > 0
+        {
+            known.rests_for -= 1;
+            return true;
+        }
         let Some(metadata) = path.metadata().ok().filter(|metadata| metadata.is_dir()) else { return false };
         let identity = Identity { device: metadata.dev(), inode: metadata.ino() };
         if let Some(holds_any) = walk.visited.get(&identity) {
@@ -155,6 +166,10 @@ impl Finder {
         walk.with_events = outer;
         walk.links.extend(known.links.iter().map(|link| (path.join(link), depth + 1)));
         walk.visited.insert(identity, holds_any);
+        // Runs seldom appear within a run.
+        if known.is_run && depth > 0 && known.folders.is_empty() && known.links.is_empty() {
+            known.rests_for = self.handed.len() / RUNS_PER_SEARCH;
+        }
         self.known.insert(path.into(), known);
         holds_any
     }
@@ -162,7 +177,8 @@ impl Finder {
     fn take_in(&mut self, mut listing: Listing, depth: usize, known: &mut Known, walk: &mut Walk<'_>) {
         let mut sources = Vec::new();
         let mut skipped: &[&str] = &PACKAGE_FOLDERS;
-        if is_own(&listing) {
+        known.is_run = is_own(&listing);
+        if known.is_run {
             sources.push(Source::Run(Folder::at(&listing.path)));
             known.search = Search::default();
             skipped = &PARTS_OF_A_RUN;
