@@ -14,6 +14,15 @@ pub(crate) fn spawn_helper(name: &str, work: impl FnOnce() + Send + 'static) -> 
     thread.spawn(work).map(drop).context("cannot start a thread")
 }
 
+/// Lets other threads come before this one, where the system gives each thread a priority of its own.
+pub(crate) fn give_way() {
+    const NICENESS: i32 = 5;
+    if cfg!(target_os = "linux") {
+        // SAFETY: a system call with a plain number.
+        unsafe { libc::nice(NICENESS) };
+    }
+}
+
 /// What a thread gave. If it panicked, so does this one.
 pub(crate) fn joined<T>(thread: ScopedJoinHandle<'_, T>) -> T {
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))

@@ -57,6 +57,7 @@ impl Point {
     }
 
     /// Where the last of its values stands.
+    #[inline]
     pub fn on(&self, axis: Axis) -> f64 {
         match axis {
             Axis::Updates => self.update,
@@ -66,28 +67,34 @@ impl Point {
     }
 
     /// The last of its values, exactly.
+    #[inline]
     pub fn last(&self) -> f64 {
         self.last
     }
 
+    #[inline]
     pub fn mean(&self) -> f64 {
         self.widened(self.mean).clamp(self.low(), self.high())
     }
 
+    #[inline]
     pub fn low(&self) -> f64 {
         self.widened(self.low).min(self.last)
     }
 
+    #[inline]
     pub fn high(&self) -> f64 {
         self.widened(self.high).max(self.last)
     }
 
     /// How many values it stands for.
+    #[inline]
     pub fn count(&self) -> u64 {
         self.count.into()
     }
 
     /// A lone value and a constant stay exact.
+    #[inline]
     fn widened(&self, rounded: f32) -> f64 {
         if self.low == self.high { self.last } else { rounded.into() }
     }
@@ -225,6 +232,7 @@ impl Series {
         self.points = self.points.clone();
     }
 
+    #[inline]
     pub fn points(&self) -> &[Point] {
         &self.points
     }

@@ -61,7 +61,9 @@ pub(crate) fn iqm(values: &[f64]) -> f64 {
     if values.is_empty() {
         return f64::NAN;
     }
-    stratified_iqm(&[values.iter().map(|value| vec![*value]).collect()])
+    let mut scores = Vec::from_iter(values.iter().map(|value| Score { value: *value, weight: 1.0, run: 0 }));
+    scores.sort_by(|one, other| one.value.total_cmp(&other.value));
+    interquartile_mean(&scores, &[1])
 }
 
 impl Estimate {

@@ -111,10 +111,13 @@ fn buckets(series: &Series, grid: &[f64], axis: Axis) -> Vec<Option<Bucket>> {
 
 fn merged(points: &[Point]) -> Bucket {
     let count: u64 = points.iter().map(Point::count).sum();
-    let low = points.iter().map(Point::low).fold(f64::MAX, f64::min);
-    let high = points.iter().map(Point::high).fold(f64::MIN, f64::max);
-    let mean: f64 = points.iter().map(|point| point.mean() * (point.count() as f64 / count as f64)).sum();
-    Bucket { mean: mean.clamp(low, high), low, high, count }
+    let mut bucket = Bucket { mean: 0.0, low: f64::MAX, high: f64::MIN, count };
+    for point in points {
+        bucket.mean += point.mean() * (point.count() as f64 / count as f64);
+        bucket.low = bucket.low.min(point.low());
+        bucket.high = bucket.high.max(point.high());
+    }
+    Bucket { mean: bucket.mean.clamp(bucket.low, bucket.high), ..bucket }
 }
 
 fn between(before: &Point, after: &Point, axis: Axis, x: f64) -> Bucket {

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use crate::run::{Finder, Health, Source, Watched, cores};
-use crate::threads::spawn_helper;
+use crate::threads::{give_way, spawn_helper};
 
 /// A run's place among those found, which never changes.
 pub(super) type RunId = usize;
@@ -187,6 +187,7 @@ impl Shared {
     }
 
     fn read(&self) {
+        give_way();
         while let Some((id, mut run)) = self.next_due() {
             let has_changed = run.poll();
             let copy = run.clone();
@@ -225,6 +226,7 @@ impl Shared {
     }
 
     fn read_finely(&self) {
+        give_way();
         let mut runs = BTreeMap::<RunId, (usize, Watched)>::new();
         while let Some(wanted) = self.next_wanted() {
             let is_wanted = |id: RunId, max_points: usize| {

@@ -141,7 +141,7 @@ impl Runs {
 
 fn series_of<'a>(runs: impl Iterator<Item = &'a Watched>, metric: &str) -> Vec<&'a Series> {
     let all = runs.filter_map(|run| run.series.get(metric)).map(AsRef::as_ref);
-    all.filter(|series: &&Series| !series.points().is_empty()).collect()
+    all.filter(|series: &&Series| series.last.is_finite()).collect()
 }
 
 impl Index<RunId> for Runs {

@@ -13,6 +13,7 @@ use crate::tui::Theme;
 use crate::tui::theme::{self, ACCENT, QUIET};
 use crate::tui::widgets::bar;
 
+pub(super) const NUMBER_WIDTH: usize = 7;
 const BAR_WIDTH: usize = 4;
 /// A full block would join the row above.
 const BLOCKS: [char; 7] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇'];
@@ -59,6 +60,7 @@ pub(super) fn state(row: &Row, runs: &Runs) -> Line<'static> {
 pub(super) fn number(value: Option<f64>) -> Line<'static> {
     match value {
         Some(value) if value == 0.0 || (0.01..10.0).contains(&value.abs()) => format!("{value:.3}").into(),
+        Some(value) if compact(value).len() > NUMBER_WIDTH => format!("{value:.0e}").into(),
         Some(value) => compact(value).into(),
         None => Line::styled("-", QUIET),
     }

@@ -80,7 +80,10 @@ impl Column {
             (true, false) => "↑",
         };
         let heading = format!("{arrow}{heading}");
-        let content = table.rows.iter().map(|row| cell(&kind, row, dashboard).width()).max().unwrap_or(0);
+        let content = match kind {
+            Kind::Metric(_) => cells::NUMBER_WIDTH,
+            _ => table.rows.iter().map(|row| cell(&kind, row, dashboard).width()).max().unwrap_or(0),
+        };
         Self { kind, width: content.max(heading.width()).min(MAX_TEXT_WIDTH), heading, gap: GAP }
     }
 
