@@ -138,6 +138,8 @@ fn train_here(
     if let Some(foreground) = foreground {
         foreground.leave(&sweep.parent, &sweep.parent.join(SWEEP_LOG))?;
     }
+    let mut results = Vec::new();
+    let mut leaves_running = false;
     if is_plain {
         console::note(&format!(
             "Training {count} of {} runs in {}, {jobs} at a time",
@@ -150,7 +152,7 @@ fn train_here(
             console::note(&line_of(run));
         })?;
     } else {
-        std::thread::scope(|scope| {
+        let ending = std::thread::scope(|scope| {
             let running = scope.spawn(|| pool.run(&mut queue, Some(&claim), |_| ()));
             let ending = Dashboard::of_sweep(&parent, all.clone())
                 .and_then(|dashboard| tui::show(dashboard, out.theme, ALGORITHMS));
@@ -159,16 +161,22 @@ fn train_here(
                 Ok(ending) if ending.has_hung_up => {}
                 _ => pool.is_stopping.store(true, Ordering::Relaxed),
             }
-            running.join().map_err(|_| anyhow!("the sweep panicked"))?.and(ending.map(drop))
+            running.join().map_err(|_| anyhow!("the sweep panicked"))?.and(ending)
         })?;
+        results = ending.results;
+        leaves_running = ending.leaves_running;
     }
     drop(claim);
     if !queue.is_empty() {
         pool.hand_over(&mut queue, Some(&sweep.parent))?;
-        return super::screens::report(vec![Ok(control::how_to_follow(&sweep.parent))], out);
     }
     let was_stopped = pool.is_stopping.into_inner() || signals::stop_request().is_some();
-    super::screens::report(vec![outcome(&all, &parent, was_stopped)], out)
+    results.push(if leaves_running {
+        Ok(control::how_to_follow(&sweep.parent))
+    } else {
+        outcome(&all, &parent, was_stopped)
+    });
+    super::screens::report(results, out)
 }
 
 /// Goes on with the queue that a screen has left.

@@ -97,6 +97,22 @@ fn a_sweep_counts_all_its_runs_stops_some_and_is_left_running() {
 }
 
 #[test]
+fn stopping_a_sweep_also_stops_the_runs_that_its_screen_has_extended() {
+    let scratch = with_sweep_file();
+    let _background = Background(&scratch, "runs");
+    let mut pty = Pty::start(&scratch, "", "sweep rates.toml --set total_steps=512");
+    pty.expect("4 of 4 runs have finished");
+    pty.press("t1e12\r");
+    pty.expect("Training 1 run to");
+    pty.expect("3 finished, 1 running");
+    pty.press("qy");
+    pty.expect_restored();
+    let mut states = states(&scratch, "rates");
+    states.sort();
+    assert_eq!(states, ["finished", "finished", "finished", "stopped"]);
+}
+
+#[test]
 fn another_programs_log_appears_grows_and_cannot_be_stopped() {
     let scratch = Scratch::new();
     std::fs::create_dir(scratch.path("logs")).unwrap();

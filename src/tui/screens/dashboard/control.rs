@@ -175,7 +175,20 @@ impl Dashboard {
         let thread =
             thread.spawn(move || action.perform(&folders, algorithms)).context("cannot start a thread")?;
         session.say(format!("{} {}…", action.doing(), count_of(runs.len(), "run")));
+        if matches!(action, Action::Resume | Action::Extend(_)) {
+            self.resumed.extend(&runs);
+        }
         self.errands.push(Errand { runs, thread });
+        Ok(())
+    }
+
+    /// A sweep's own trainers stop when the screen has closed, but it knows nothing of those that were resumed here.
+    pub(super) fn stop_own_training(&mut self, session: &mut Session) -> Result<()> {
+        let stop = Action::Ask(Request::Stop);
+        let resumed = self.affected(stop, &Vec::from_iter(self.resumed.iter().copied()));
+        if self.running_job().is_some() || !resumed.is_empty() {
+            self.perform(stop, resumed, session)?;
+        }
         Ok(())
     }
 

@@ -16,6 +16,7 @@ mod table;
 mod update;
 
 use std::cell::Cell;
+use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -59,6 +60,8 @@ pub(crate) struct Dashboard {
     overlay: Option<Overlay>,
     proposal: Option<Proposal>,
     errands: Vec<Errand>,
+    /// The runs that were sent into the background from here.
+    resumed: BTreeSet<RunId>,
     /// How large things came out when they were last drawn, which is how far keys move.
     geometry: Cell<Geometry>,
     was_training: bool,
@@ -128,6 +131,7 @@ impl Dashboard {
             overlay: None,
             proposal: None,
             errands: Vec::new(),
+            resumed: BTreeSet::new(),
             geometry: Cell::new(geometry),
             was_training: false,
             next_tick: Instant::now(),

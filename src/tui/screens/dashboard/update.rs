@@ -42,7 +42,7 @@ impl Dashboard {
             Command::Confirm => self.accept_proposal(false, session)?,
             Command::ConfirmAll => self.accept_proposal(true, session)?,
             Command::Cancel => self.proposal = None,
-            Command::StopAndLeave => self.running_job().into_iter().for_each(|job| job.stop("the user")),
+            Command::StopAndLeave => self.stop_own_training(session)?,
             Command::Details => self.inspected = self.run_to_inspect(),
             Command::Evaluation(way) => {
                 let id = self.shown_id().context("no run is chosen")?;
