@@ -181,7 +181,11 @@ impl App {
         let Some(screen) = self.screens.last() else { return };
         let bindings = self.bindings();
         let body = chrome::draw_bars(screen.as_ref(), &bindings, buffer);
-        screen.draw(body, buffer, theme);
+        let area = match &self.session.message {
+            Some((text, _)) if screen.fills_its_area() => chrome::above_message(text, body),
+            _ => body,
+        };
+        screen.draw(area, buffer, theme);
         if let Some((text, style)) = &self.session.message {
             chrome::draw_message(text, *style, body, buffer);
         }

@@ -35,8 +35,9 @@ pub(super) fn draw_bars(screen: &dyn Screen, bindings: &[Binding], buffer: &mut 
     ];
     Line::from_iter(words).render(title.0, buffer);
 
-    let rows = key_bar(bindings, space.width(), if space.height() >= 16 { 2 } else { 1 });
-    Space(space.bottom(rows.len())).lines(rows, buffer);
+    let most_rows = if space.height() >= 16 { 2 } else { 1 };
+    let rows = key_bar(bindings, space.width(), most_rows);
+    Space(space.bottom(if screen.fills_its_area() { most_rows } else { rows.len() })).lines(rows, buffer);
     space.0
 }
 
@@ -59,6 +60,13 @@ fn key_bar(bindings: &[Binding], width: usize, most_rows: usize) -> Vec<Line<'st
         }
         shown.remove(shown.len() - 3);
     }
+}
+
+/// The room that a message leaves.
+pub(super) fn above_message(text: &str, body: Rect) -> Rect {
+    let mut space = Space(body);
+    space.bottom(wrap(text, space.width(), Style::new()).len());
+    space.0
 }
 
 pub(super) fn draw_message(text: &str, style: Style, body: Rect, buffer: &mut Buffer) {

@@ -45,6 +45,11 @@ pub(super) trait Screen {
         false
     }
 
+    /// Whether it uses every row that it gets. A message then covers none, and the key bar keeps one height.
+    fn fills_its_area(&self) -> bool {
+        false
+    }
+
     /// Whether going back leads to another view of this screen, through [`Screen::unnest`].
     fn is_nested(&self) -> bool {
         false

@@ -315,6 +315,10 @@ impl Screen for Dashboard {
         self.overlay.is_some()
     }
 
+    fn fills_its_area(&self) -> bool {
+        true
+    }
+
     fn is_nested(&self) -> bool {
         self.inspected.is_some()
     }
