@@ -23,12 +23,14 @@ const PALETTE: [Color; 4] = [Color::Cyan, Color::Magenta, Color::Green, Color::L
 /// Of 256 colours, middle tones that show on a dark ground and on a light one.
 const WIDE_PALETTE: [u8; MAX_BRIGHT_CURVES] = [38, 170, 70, 208, 69, 137, 135, 66];
 const WIDE_BASELINE: u8 = 136;
+/// More bands than this would hide each other.
+const MAX_BANDS: usize = 2;
 /// So many curves can be bright at once, each with a digit of its own.
 pub(crate) const MAX_BRIGHT_CURVES: usize = 8;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Chart {
-    /// Earlier ones are drawn over later ones.
+    /// Earlier ones are drawn over later ones, and only the first two with their bands.
     pub curves: Vec<Curve>,
     /// What a random policy scores, drawn as a dashed line.
     pub baseline: Option<f64>,
@@ -149,18 +151,22 @@ impl Chart {
         let is_plain = theme.colors == Colors::None;
         let grey = if is_plain { QUIET } else { FAINT };
         let bright_count = self.bright().count();
-        for curve in self.curves.iter().rev() {
+        for (place, curve) in self.curves.iter().enumerate().rev() {
             let line = self.smoothed(&curve.points);
             let Some(bright) = curve.bright else {
                 canvas.line(&line, Pen { layer: Layer::Dim, style: grey });
                 continue;
             };
             let style = curve_style(bright, theme);
-            canvas.band(
-                &self.smoothed_band(&curve.band),
-                Pen { layer: Layer::Band, style: style.patch(QUIET) },
+            let faded = Pen { layer: Layer::Band, style: style.patch(QUIET) };
+            if place < MAX_BANDS {
+                canvas.band(&self.smoothed_band(&curve.band), faded);
+            }
+            // Among other curves, grey dots would seem to be theirs.
+            canvas.points(
+                &curve.extremes,
+                if self.curves.len() > 1 { faded } else { Pen { style: grey, ..faded } },
             );
-            canvas.points(&curve.extremes, Pen { layer: Layer::Dim, style: grey });
             let style = if is_plain { STRONG } else { style };
             canvas.line(&line, Pen { layer: Layer::Bright, style });
             canvas.mark_outliers(curve.points.iter().chain(&curve.extremes), style);
