@@ -71,10 +71,16 @@ pub(super) fn nearest(series: &Series, axis: Axis, x: f64) -> Option<&Point> {
     around.iter().min_by(|one, other| (one.on(axis) - x).abs().total_cmp(&(other.on(axis) - x).abs()))
 }
 
-/// The mean of all values, which is the area under the curve if they are evenly spaced.
-pub(super) fn overall_mean(series: &Series) -> f64 {
-    let count = series.count() as f64;
-    series.points().iter().map(|point| point.mean() * (point.count() as f64 / count)).sum()
+/// The curve's mean height up to an environment step. A run that has not come so far keeps its last value.
+pub(super) fn mean_up_to(series: &Series, horizon: f64) -> f64 {
+    let mut reached = 0.0;
+    let mut mean = 0.0;
+    for point in series.points() {
+        let next = point.on(Axis::EnvSteps).min(horizon).max(reached);
+        mean += point.mean() * ((next - reached) / horizon);
+        reached = next;
+    }
+    mean + series.last * (1.0 - reached / horizon)
 }
 
 /// Places of the longest series, with one beyond each edge so that a zoomed line reaches the edge.
@@ -149,6 +155,15 @@ mod tests {
         let curve = resample(&[&short, &long], window([0.0, 30.0], 100)).curve;
         assert_eq!(curve.points, [[0.0, 1.0], [10.0, 2.5], [20.0, 4.0], [30.0, 3.0]]);
         assert_eq!(curve.band[1], Spread { x: 10.0, low: 1.0, high: 4.0 });
+    }
+
+    #[test]
+    fn training_for_longer_or_shorter_does_not_change_the_mean_of_a_curve() {
+        for updates in [2, 4, 40] {
+            let run =
+                series((1..=updates).map(|update| [f64::from(10 * update), f64::from(update.min(2) - 1)]));
+            assert_eq!(mean_up_to(&run, 40.0), 0.75);
+        }
     }
 
     #[test]

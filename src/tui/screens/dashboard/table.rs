@@ -7,6 +7,7 @@ use super::feed::RunId;
 use super::groups::{self, natural_order};
 use super::runs::Runs;
 use super::{curves, filter};
+use crate::logs::Axis;
 use crate::report::{iqm, is_lower_better};
 use crate::run::Watched;
 use crate::tui::keys::Motion;
@@ -113,10 +114,18 @@ impl Table {
     fn sort_rows(&mut self, runs: &Runs) {
         let metric = self.metric.as_deref().unwrap_or_default();
         let sign = if is_lower_better(metric) { 1.0 } else { -1.0 };
+        // All are measured up to where most end, so that training one for longer gains it nothing here.
+        let series = runs.coarse_series(&self.shown_runs(), metric);
+        let mut ends = Vec::from_iter(series.iter().map(|series| curves::end_of(series, Axis::EnvSteps)));
+        ends.sort_by(f64::total_cmp);
+        let horizon = ends.get(ends.len() / 2).map_or(1.0, |end| end.max(1.0));
         let mut rows: Vec<(Row, f64)> = Vec::new();
         for row in self.rows.drain(..) {
             // Of rows that end alike, the one that got there sooner has the better mean.
-            let means = runs.coarse_series(&row.members, metric).into_iter().map(curves::overall_mean);
+            let means = runs
+                .coarse_series(&row.members, metric)
+                .into_iter()
+                .map(|series| curves::mean_up_to(series, horizon));
             let means: Vec<f64> = means.collect();
             rows.push((row, if means.is_empty() { 0.0 } else { iqm(&means) }));
         }
