@@ -2,12 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Index;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
 use super::feed::{Feed, RunId, Supply};
 use crate::logs::Series;
 use crate::run::{Health, Watched};
+
+/// The longest that a sweep takes to start its next run.
+const CHANGEOVER: Duration = Duration::from_secs(5);
 
 pub(super) struct Runs {
     feed: Feed,
@@ -19,6 +23,8 @@ pub(super) struct Runs {
     wanted_has_changed: bool,
     unread: BTreeSet<RunId>,
     has_scanned: bool,
+    /// How many have lately trained at once, and when that was last so. Between two runs there is one fewer.
+    at_once: (usize, Instant),
     /// Every metric of any run.
     pub metrics: BTreeSet<String>,
 }
@@ -42,6 +48,7 @@ impl Runs {
             wanted_has_changed: false,
             unread: BTreeSet::new(),
             has_scanned: false,
+            at_once: (0, Instant::now()),
             metrics: BTreeSet::new(),
         })
     }
@@ -73,6 +80,11 @@ impl Runs {
             self.unread.remove(&id);
         }
         self.fine.extend(news.fine.into_iter().filter(|(id, _)| self.wanted.contains(id)));
+        let running = self.count(Health::Running);
+        let (at_once, seen) = self.at_once;
+        if running >= at_once || seen.elapsed() > CHANGEOVER {
+            self.at_once = (running, Instant::now());
+        }
         change
     }
 
@@ -135,7 +147,7 @@ impl Runs {
         let usual = durations.iter().sum::<f64>() / durations.len().max(1) as f64;
         let queued = self.coarse.iter().filter(|run| run.health == Health::Queued);
         let work = left.iter().sum::<f64>() + queued.map(|run| usual * (1.0 - run.progress())).sum::<f64>();
-        Some(longest.max(work / self.count(Health::Running) as f64))
+        Some(longest.max(work / self.at_once.0.max(1) as f64))
     }
 }
 
