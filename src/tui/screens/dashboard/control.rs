@@ -87,9 +87,9 @@ impl BudgetPrompt {
         self.present.saturating_mul(2)
     }
 
-    /// Takes `400000`, `4e5` and `400k`.
+    /// Takes `400,000`, `4e5` and `400k`.
     pub fn budget(&self) -> Result<u64> {
-        let typed = self.typed.trim();
+        let typed = &self.typed.trim().replace(',', "");
         if typed.is_empty() {
             return Ok(self.suggestion());
         }

@@ -103,7 +103,14 @@ pub(super) fn facts(view: View<'_>, run: &Watched, area: Rect, buffer: &mut Buff
     inside.lines(settings, buffer);
     below.lines([Line::styled("Log", QUIET)], buffer);
     let tail = &log[log.len().saturating_sub(below.height())..];
-    below.lines(tail.iter().map(|line| fit(line, inside.width()).into()), buffer);
+    below.lines(tail.iter().map(|line| fit(without_date(line), inside.width()).into()), buffer);
+}
+
+/// A line of the log from its time of day on, if it has one.
+fn without_date(line: &str) -> &str {
+    let is_date =
+        |word: &str| word.len() == "2000-01-01".len() && word.chars().all(|c| c.is_ascii_digit() || c == '-');
+    line.split_once(' ').filter(|(first, _)| is_date(first)).map_or(line, |(_, rest)| rest)
 }
 
 pub(super) fn settings(view: View<'_>, run: &Watched, area: Rect, buffer: &mut Buffer) {
