@@ -13,6 +13,7 @@ mod memory;
 mod model;
 mod muesli;
 mod network;
+mod pacing;
 mod ppo;
 mod rollout;
 mod schedule;

@@ -48,9 +48,9 @@ impl Config {
         Some(Budget { key, value: get(&self.table, key)?.as_integer()? as u64 })
     }
 
-    /// The budget with which the run did its first update, if that has been changed since.
-    pub fn first_budget(&self) -> Option<u64> {
-        self.first_budget
+    /// The budgets with which the run has done updates before the present one, the first first.
+    pub fn earlier_budgets(&self) -> &[u64] {
+        &self.earlier_budgets
     }
 }
 
@@ -174,8 +174,8 @@ impl Origin {
         }
     }
 
-    /// See [`Config::first_budget`].
-    pub(super) fn first_budget(&self) -> Option<u64> {
-        self.budget_changes.iter().find(|change| change.update > 0).map(|change| change.from)
+    /// See [`Config::earlier_budgets`].
+    pub(super) fn earlier_budgets(&self) -> Vec<u64> {
+        self.budget_changes.iter().filter(|change| change.update > 0).map(|change| change.from).collect()
     }
 }

@@ -55,7 +55,7 @@ fn with_stored_budget(config: &Config, folder: &Folder) -> Result<Config> {
         && let Some(last) = origin.budget_changes.last()
     {
         config::set_number(&mut config.table, &last.key, last.to);
-        config.first_budget = origin.first_budget();
+        config.earlier_budgets = origin.earlier_budgets();
     }
     Ok(config)
 }

@@ -159,9 +159,9 @@ pub(super) fn check_continues(
         }
         config::set_number(&mut config.table, asked.key, if is_earlier { has } else { asked.value });
     }
-    config.first_budget = origin.first_budget();
+    config.earlier_budgets = origin.earlier_budgets();
     if folder.checkpoint(Which::Latest).exists() {
-        config.first_budget = config.first_budget.or(change.as_ref().map(|change| change.from));
+        config.earlier_budgets.extend(change.as_ref().map(|change| change.from));
     }
     Ok(Continuation { config, origin, change, outgrown })
 }

@@ -94,6 +94,24 @@ fn the_offline_algorithms_have_budgets_of_their_own_and_renew_their_results() {
 }
 
 #[test]
+fn a_budget_that_ended_within_an_update_is_extended_by_every_gradient_step() {
+    for (config, key) in [(FDT, "epochs"), (COMPGEN, "policy.steps")] {
+        let scratch = Scratch::new();
+        let config = config.replace("logging_steps=1", "logging_steps=50");
+        scratch.ok(&format!("train {config} --set {key}=1 --out run"));
+        let before = scratch.logged_steps("run");
+        scratch.ok(&format!("train run --resume --set {key}=3"));
+        scratch.ok(&format!("train {config} --set {key}=3 --out straight"));
+        assert_eq!(scratch.logged_steps("run"), before + 1, "{config}");
+        // The same batches are drawn, so the same number of steps is learned from.
+        assert_eq!(
+            metric(&scratch, "run", "env_steps").pop(),
+            metric(&scratch, "straight", "env_steps").pop()
+        );
+    }
+}
+
+#[test]
 fn mueslis_stages_keep_their_starts() {
     let scratch = Scratch::new();
     let stages = "--set bottleneck.on=true --set bottleneck.from=0.5 --set bottleneck.fit=0.25";

@@ -25,6 +25,7 @@ use self::parts::Mode;
 use self::planner::Detected;
 use self::settings::{Schedule, Settings, Stage};
 use super::descent::{Descent, Means};
+use super::pacing::Pacing;
 use crate::env::{Episode, Rng};
 use crate::error::usage;
 use crate::nn::{AdamWSettings, Store, inference};
@@ -115,11 +116,17 @@ impl Compgen {
             .try_for_each(|group| self.model.stores[*group as usize].import(&run.checkpoint.tensors))
     }
 
+    fn pacing(&self, place: usize) -> Pacing {
+        let stages = &self.settings.stages;
+        let earlier = if place + 1 == stages.len() { self.config.earlier_budgets() } else { &[] };
+        Pacing::new(stages[place].1.steps, self.settings.logging_steps, earlier.iter().copied())
+    }
+
     /// The place of the stage that an update belongs to, and how many of that stage's updates came before.
     fn stage_of(&self, update: u64) -> (usize, u64) {
         let mut before = update - 1;
-        for (place, (_, schedule)) in self.settings.stages.iter().enumerate() {
-            match before.checked_sub(schedule.steps.div_ceil(self.settings.logging_steps)) {
+        for place in 0..self.settings.stages.len() {
+            match before.checked_sub(self.pacing(place).updates()) {
                 Some(rest) => before = rest,
                 None => return (place, before),
             }
@@ -217,11 +224,7 @@ impl Trainer for Compgen {
     }
 
     fn total_updates(&self) -> u64 {
-        self.settings
-            .stages
-            .iter()
-            .map(|(_, schedule)| schedule.steps.div_ceil(self.settings.logging_steps))
-            .sum()
+        (0..self.settings.stages.len()).map(|place| self.pacing(place).updates()).sum()
     }
 
     fn part(&self, update: u64) -> Option<Part> {
@@ -236,9 +239,10 @@ impl Trainer for Compgen {
     }
 
     fn update(&mut self, update: u64, _: &mut Stopwatch) -> Result<Update> {
-        let ((place, before), each) = (self.stage_of(update), self.settings.logging_steps);
-        let ((stage, schedule), mut means) = (self.settings.stages[place], Means::default());
-        for step in before * each + 1..=schedule.steps.min((before + 1) * each) {
+        let (place, before) = self.stage_of(update);
+        let (stage, schedule) = self.settings.stages[place];
+        let mut means = Means::default();
+        for step in self.pacing(place).steps_of(before + 1) {
             let (loss, groups) = self.loss(stage, schedule, step, &mut means)?;
             let grads = Descent::gradients(&means.noted("loss", loss)?)?;
             for group in groups {

@@ -24,6 +24,7 @@ use self::policy::{Actor, Lore};
 use self::settings::{DatasetSettings, Settings, Validation};
 use super::descent::{Descent, ramp};
 use super::network::Prediction;
+use super::pacing::Pacing;
 use super::sentences::{self, Pin};
 use crate::env::{Env, Rng};
 use crate::error::usage;
@@ -142,11 +143,20 @@ impl Fdt {
         self.ready.as_ref().context("the trainer is not prepared")
     }
 
-    fn gradient_steps(&self) -> u64 {
+    fn steps_per_epoch(&self) -> u64 {
         let saved = self.resumed.as_ref().and_then(|checkpoint| checkpoint.state["episodes"].as_u64());
         let episodes =
             self.ready.as_ref().map_or(saved.unwrap_or(1) as usize, |ready| ready.corpus.episodes());
-        self.settings.epochs * episodes.div_ceil(self.settings.batch_size) as u64
+        episodes.div_ceil(self.settings.batch_size) as u64
+    }
+
+    fn gradient_steps(&self) -> u64 {
+        self.settings.epochs * self.steps_per_epoch()
+    }
+
+    fn pacing(&self) -> Pacing {
+        let earlier = self.config.earlier_budgets().iter().map(|epochs| epochs * self.steps_per_epoch());
+        Pacing::new(self.gradient_steps(), self.settings.logging_steps, earlier)
     }
 }
 
@@ -208,16 +218,17 @@ impl Trainer for Fdt {
     }
 
     fn total_updates(&self) -> u64 {
-        self.gradient_steps().div_ceil(self.settings.logging_steps)
+        self.pacing().updates()
     }
 
     fn update(&mut self, step: u64, stopwatch: &mut Stopwatch) -> Result<Update> {
-        let (settings, last) = (self.settings, self.gradient_steps());
+        let settings = self.settings;
+        let last = self.gradient_steps();
+        let gradient_steps = self.pacing().steps_of(step);
         let Ready { model, corpus, collator, descent, rng, steps_seen, .. } =
             self.ready.as_mut().context("the trainer is not prepared")?;
         let (mut matches, mut rows, mut rate) = (0, 0, 0.0);
-        for gradient_step in (step - 1) * settings.logging_steps + 1..=last.min(step * settings.logging_steps)
-        {
+        for gradient_step in gradient_steps {
             let batch = collator.draw(corpus, rng)?;
             stopwatch.lap(Phase::Environment);
 

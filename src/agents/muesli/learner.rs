@@ -55,7 +55,7 @@ impl Learner {
             .among(&config.peers);
         let (env, peers) = (env.duplicate(), config.peers.clone());
         Ok(Self {
-            planned_updates: config.first_budget().unwrap_or(settings.learning.updates),
+            planned_updates: config.earlier_budgets().first().copied().unwrap_or(settings.learning.updates),
             settings,
             online,
             target,

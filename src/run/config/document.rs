@@ -125,7 +125,7 @@ impl Document {
             path_keys,
             reread_keys,
             sets_budget: false,
-            first_budget: None,
+            earlier_budgets: Vec::new(),
             device: Default::default(),
         })
     }

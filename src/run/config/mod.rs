@@ -99,7 +99,7 @@ pub(crate) struct Config {
     pub(super) reread_keys: Vec<String>,
     /// It is a run's own, and the user has set its budget.
     pub(super) sets_budget: bool,
-    pub(super) first_budget: Option<u64>,
+    pub(super) earlier_budgets: Vec<u64>,
     /// Opened once and shared by all copies, because tensors of two devices cannot meet.
     device: Arc<OnceLock<Device>>,
 }
