@@ -144,6 +144,11 @@ impl<'a> Asking<'a> {
             && let Ok(Some(newest)) = Message::read(self.folder, address)
             && newest.id != message.id
         {
+            // A stop outranks a pause that was written at the same moment.
+            if self.request == Request::Stop && newest.request != Request::Stop {
+                self.sent = None;
+                return Ok(None);
+            }
             ensure!(newest.request == self.request, "{} has taken the place of ours", newest.sender());
             self.sent = Some(newest);
             return Ok(None);
