@@ -90,11 +90,33 @@ fn metric_with_curves(metric: &str, contenders: &[Contender<'_>]) -> Option<Stri
     candidates.into_iter().find(|name| contenders.iter().any(|group| !curves(group, name).is_empty()))
 }
 
+/// The IQM of a group's last values.
+fn final_value(curves: &[Curve<'_>]) -> f64 {
+    iqm(&Vec::from_iter(curves.iter().map(|curve| curve.last().value)))
+}
+
+/// How far a group must reach to have a say in the range. One that was given up early would leave the others next
+/// to nothing. Those that end best always have a say, since the range is to tell them apart.
+fn least_reach(groups: &[Vec<Curve<'_>>], axis: Axis, best: Best) -> f64 {
+    let groups = Vec::from_iter(groups.iter().filter(|curves| !curves.is_empty()));
+    let top = groups.iter().map(|curves| best.merit(final_value(curves))).fold(f64::MIN, f64::max);
+    let is_top = |curves: &&&Vec<Curve<'_>>| best.merit(final_value(curves)) >= top - PRECISION * top.abs();
+    let of_the_top = groups.iter().filter(is_top).map(|curves| reach(curves, axis)).fold(f64::MAX, f64::min);
+    let mut reaches = Vec::from_iter(groups.iter().map(|curves| reach(curves, axis)));
+    reaches.sort_by(f64::total_cmp);
+    reaches.get(reaches.len() / 2).map_or(0.0, |median| median.min(of_the_top) / 2.0)
+}
+
+fn reach(curves: &[Curve<'_>], axis: Axis) -> f64 {
+    curves.iter().map(|curve| curve.last().along(axis)).fold(f64::MIN, f64::max)
+}
+
 /// For each task, from the latest start of a run to the earliest end of a group. A run that has failed, or has one
-/// value so far, would leave the others next to nothing, and so has no say.
-fn shared_ranges<'a>(groups: &[Vec<Curve<'a>>], axis: Axis) -> BTreeMap<Task<'a>, [f64; 2]> {
+/// value so far, has no say either.
+fn shared_ranges<'a>(groups: &[Vec<Curve<'a>>], axis: Axis, best: Best) -> BTreeMap<Task<'a>, [f64; 2]> {
+    let least_reach = least_reach(groups, axis, best);
     let mut ranges = BTreeMap::<Task<'a>, [f64; 2]>::new();
-    for curves in groups {
+    for curves in groups.iter().filter(|curves| reach(curves, axis) >= least_reach) {
         let mut own = BTreeMap::<Task<'a>, [f64; 2]>::new();
         for curve in
             curves.iter().filter(|curve| curve.samples.len() > 1 && curve.run.health != Health::Failed)
@@ -117,9 +139,7 @@ fn shared_ranges<'a>(groups: &[Vec<Curve<'a>>], axis: Axis) -> BTreeMap<Task<'a>
 fn default_threshold(groups: &[Vec<Curve<'_>>], metric: &str, best: Best) -> Option<f64> {
     let firsts = Vec::from_iter(groups.iter().flatten().map(|curve| curve.first().value));
     let start = if is_rate(metric) && best == Best::Highest { 0.0 } else { iqm(&firsts) };
-    let end_of =
-        |curves: &Vec<Curve<'_>>| iqm(&Vec::from_iter(curves.iter().map(|curve| curve.last().value)));
-    let ends = groups.iter().filter(|curves| !curves.is_empty()).map(end_of);
+    let ends = groups.iter().filter(|curves| !curves.is_empty()).map(|curves| final_value(curves));
     let end = ends.min_by(|one, other| best.order(*one, *other))?;
     let gain = end - start;
     (best.merit(gain) > 0.0).then(|| rounded(start + THRESHOLD_SHARE * gain, gain.abs() / 200.0))
@@ -132,7 +152,7 @@ impl<'a> Yardstick<'a> {
         let groups = Vec::from_iter(contenders.iter().map(|contender| curves(contender, &metric)));
         let counts_steps = groups.iter().flatten().all(|curve| curve.run.counts_env_steps());
         let axis = question.along.unwrap_or(if counts_steps { Axis::EnvSteps } else { Axis::Updates });
-        let ranges = shared_ranges(&groups, axis);
+        let ranges = shared_ranges(&groups, axis, best);
         if ranges.is_empty() && question.threshold.is_none() {
             return None;
         }

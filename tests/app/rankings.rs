@@ -156,3 +156,19 @@ fn each_program_is_scored_by_its_own_name_for_the_return() {
     assert_eq!(column(&rows, "metric"), json!(["charts/episodic_return", "rollout/ep_rew_mean"]));
     assert_eq!(column(&rows, "iqm"), json!([20.0, 7.0]));
 }
+
+fn write_logs(scratch: &Scratch, group: &str, seeds: u32, rows: &str) {
+    for seed in 0..seeds {
+        std::fs::create_dir_all(scratch.path(&format!("runs/{group}_seed{seed}"))).unwrap();
+        scratch.write(&format!("runs/{group}_seed{seed}/log.csv"), rows);
+    }
+}
+
+#[test]
+fn a_log_that_was_given_up_does_not_decide_a_tie_between_others() {
+    let scratch = Scratch::new();
+    write_logs(&scratch, "fast", 2, "step,reward\n0,0\n10,1\n20,100\n100,100\n");
+    write_logs(&scratch, "slow", 2, "step,reward\n0,0\n10,2\n90,10\n100,100\n");
+    write_logs(&scratch, "crash", 1, "step,reward\n0,0\n10,0\n");
+    assert_eq!(verdict(&scratch)["best"], "fast");
+}
