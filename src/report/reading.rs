@@ -217,6 +217,7 @@ impl Reader<'_> {
                     run.name()
                 ));
                 run.health = Health::Failed;
+                run.diverged.insert(name.clone());
             }
             let finite = logged.iter().filter(|sample| sample.value.is_finite());
             let mut samples = Vec::from_iter(finite.map(|&logs::Sample { step, seconds, value }| Sample {

@@ -51,6 +51,8 @@ pub(crate) struct Run {
     /// The curves that the report may need, by step. None is empty.
     pub(super) logged: BTreeMap<String, Vec<Sample>>,
     pub(super) is_thinned: bool,
+    /// The metrics that end as NaN or infinite.
+    pub(super) diverged: BTreeSet<String>,
     /// A few samples of the evaluations' other metrics, among them the last.
     pub(super) glimpsed: BTreeMap<String, Vec<Sample>>,
     /// The names of the log's remaining metrics.
@@ -217,6 +219,7 @@ impl Run {
             last_step: 0.0,
             logged: BTreeMap::new(),
             is_thinned: false,
+            diverged: BTreeSet::new(),
             glimpsed: BTreeMap::new(),
             unread: BTreeSet::new(),
             results: Vec::new(),

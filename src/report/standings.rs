@@ -67,6 +67,11 @@ impl<'a> Contender<'a> {
         all
     }
 
+    /// Whether most of its runs end as NaN or infinite. Their last finite values then say nothing good.
+    fn has_diverged(&self, metric: &str) -> bool {
+        2 * self.runs.iter().filter(|(_, run)| run.diverged.contains(metric)).count() > self.runs.len()
+    }
+
     /// Its IQM. With `--by` it is the mean over the values that all contenders have, or failing those over its own.
     fn score(&self, all: &[Self]) -> f64 {
         let is_shared = |by: &&str| all.iter().all(|other| other.points.contains_key(by));
@@ -113,6 +118,7 @@ pub(super) struct Measure {
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Decider {
+    Divergence,
     Score,
     Auc,
     StepsToThreshold,
@@ -141,6 +147,8 @@ pub(super) struct Standings {
     pub best: Best,
     #[serde(flatten)]
     pub verdict: Option<Verdict>,
+    /// The groups that rank last because most of their runs end as NaN or infinite.
+    pub diverged: Vec<String>,
     /// The best first.
     #[serde(skip)]
     pub entries: Vec<Entry>,
@@ -155,6 +163,7 @@ pub(super) struct Standings {
 
 /// What a contender is ranked by, in that order.
 struct Merits<'a> {
+    has_diverged: bool,
     score: f64,
     speed: Speed<'a>,
 }
@@ -165,6 +174,7 @@ impl Merits<'_> {
         let area = |merits: &Self| merits.speed.area.map_or(f64::NEG_INFINITY, |area| best.merit(area));
         let arrival = |merits: &Self| merits.speed.to_threshold.unwrap_or(f64::INFINITY);
         [
+            (self.has_diverged.cmp(&other.has_diverged), Decider::Divergence),
             (best.order(self.score, other.score), Decider::Score),
             (area(other).total_cmp(&area(self)), Decider::Auc),
             (arrival(self).total_cmp(&arrival(other)), Decider::StepsToThreshold),
@@ -219,6 +229,7 @@ impl Standings {
             console::warn(format!("--threshold does nothing for {metric}, which has no curve"));
         }
         let mut merits = Vec::from_iter(contenders.iter().map(|contender| Merits {
+            has_diverged: contender.has_diverged(metric),
             score: contender.score(contenders),
             speed: yardstick.as_ref().map(|yardstick| yardstick.measure(contender)).unwrap_or_default(),
         }));
@@ -283,7 +294,9 @@ impl Standings {
             Measure { metric, axis, range, is_threshold_chosen: question.threshold.is_some() }
         });
         let has_tie = order.windows(2).any(|pair| merits[pair[0]].score == merits[pair[1]].score);
+        let diverged = order.iter().filter(|at| merits[**at].has_diverged);
         Ok(Self {
+            diverged: diverged.map(|at| contenders[*at].label.clone()).collect(),
             metric: metric.into(),
             best,
             verdict,
@@ -302,7 +315,7 @@ impl Verdict {
         let shared = match decided_by {
             Decider::Score => pairs(&first.scores(), &second.scores(), best),
             Decider::Auc => pairs(&first_merits.speed.areas, &second_merits.speed.areas, best),
-            Decider::StepsToThreshold | Decider::Nothing => Vec::new(),
+            Decider::Divergence | Decider::StepsToThreshold | Decider::Nothing => Vec::new(),
         };
         let p_value = (!shared.is_empty()).then(|| p_value(&shared));
         Self {

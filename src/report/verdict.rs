@@ -71,6 +71,11 @@ impl Standings {
             }
         }
 
+        if !self.diverged.is_empty() {
+            let names = self.diverged.join("; ");
+            notes.push(format!("Ranked last, since most of their runs end as NaN or infinite: {names}."));
+        }
+
         let mut lines = Vec::new();
         if !notes.is_empty() {
             let names = Vec::from_iter(self.entries.iter().map(|entry| one_line(&entry.label).into_owned()));
@@ -126,6 +131,7 @@ impl Verdict {
     fn sentences(&self) -> String {
         let Self { best, next, .. } = self;
         let lead = match self.decided_by {
+            Decider::Divergence => return format!("Best: {best}, as the only one that has not diverged."),
             Decider::Score => format!("Best: {best}."),
             Decider::Auc => {
                 format!("Best: {best}, which ties with {next} at the end and has the better AUC.")

@@ -172,3 +172,13 @@ fn a_log_that_was_given_up_does_not_decide_a_tie_between_others() {
     write_logs(&scratch, "crash", 1, "step,reward\n0,0\n10,0\n");
     assert_eq!(verdict(&scratch)["best"], "fast");
 }
+
+#[test]
+fn a_group_that_has_diverged_is_not_the_best_for_its_last_finite_loss() {
+    let scratch = Scratch::new();
+    write_logs(&scratch, "sound", 2, "step,loss\n0,0.9\n1,0.5\n2,0.2\n");
+    write_logs(&scratch, "wild", 2, "step,loss\n0,0.1\n1,0.05\n2,nan\n");
+    let verdict = verdict(&scratch);
+    assert_eq!([&verdict["best"], &verdict["diverged"]], [&json!("sound"), &json!(["wild"])]);
+    assert!(scratch.ok("report runs").contains("Ranked last"));
+}
