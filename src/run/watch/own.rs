@@ -47,7 +47,9 @@ impl Own {
     }
 
     fn health(&self, of_trainer: Health) -> Health {
-        if self.config_error.is_some() || self.metrics_error.is_some() {
+        // A run without a status would seem to be queued.
+        let lacks_status = self.status_error.is_some() && of_trainer == Health::Queued;
+        if self.config_error.is_some() || self.metrics_error.is_some() || lacks_status {
             Health::Unreadable
         } else {
             of_trainer
