@@ -8,7 +8,7 @@ use super::output::Output;
 use crate::cluster::{self, Detach, Foreground, Request};
 use crate::console;
 use crate::progress::Progress;
-use crate::run::Folder;
+use crate::run::{Folder, Standing, State};
 use crate::text::one_line;
 
 #[derive(clap::Args)]
@@ -49,7 +49,13 @@ pub(super) fn detached(
     match Detach::begin()? {
         Detach::Staying(foreground) => work(foreground, out),
         Detach::Started(folder) => {
-            console::note(&how_to_follow(&folder));
+            let is_finished = |run: &Folder| matches!(run.standing(), Ok(Standing::Ended(State::Finished)));
+            let runs = Folder::gather(std::slice::from_ref(&folder)).unwrap_or_default();
+            if !runs.is_empty() && runs.iter().all(is_finished) {
+                console::note("Nothing is left to train.");
+            } else {
+                console::note(&how_to_follow(&folder));
+            }
             out.line(&Folder::at(folder).shown())
         }
         Detach::Failed(status) => {
@@ -62,6 +68,6 @@ pub(super) fn detached(
 pub(super) fn how_to_follow(folder: &Path) -> String {
     let folder = Folder::at(folder).quoted();
     format!(
-        "Training goes on in the background. To watch: gridlab watch {folder}  To stop: gridlab stop {folder}"
+        "Training goes on in the background.\nTo watch: gridlab watch {folder}\nTo stop: gridlab stop {folder}"
     )
 }

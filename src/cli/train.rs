@@ -1,4 +1,4 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
@@ -11,7 +11,9 @@ use crate::claim::Taken;
 use crate::cluster::{self, Foreground};
 use crate::console;
 use crate::error::usage;
-use crate::run::{self, BUNDLED, Config, Folder, Job, Message, Reuse, State, Training, Watched, Which};
+use crate::run::{
+    self, BUNDLED, Config, Folder, Job, Message, Reuse, Setting, State, Training, Watched, Which,
+};
 use crate::signals;
 use crate::text::one_line;
 use crate::tui::{self, Dashboard};
@@ -42,7 +44,7 @@ pub(super) struct Args {
     /// Train in the background: print the run's folder, and return
     #[arg(long)]
     detach: bool,
-    /// Go on from the run's latest checkpoint. With --set total_steps=N, train for longer
+    /// Go on from the run's latest checkpoint. With a larger budget, such as --set total_steps=N, train for longer
     #[arg(long)]
     resume: bool,
     /// Start from the best weights of another run
@@ -101,6 +103,9 @@ fn run_here(args: &Args, foreground: Option<Foreground>, out: &mut Output) -> Re
         settings.push((key.into(), value));
     }
     let named_run = Some(Folder::at(&args.config)).filter(Folder::is_run);
+    if args.resume {
+        check_resumed(&args.config, named_run.as_ref(), &settings)?;
+    }
     let config = match named_run.clone().or_else(|| Folder::of_config(&args.config)) {
         Some(run) => Config::of_run(&run, &settings, ALGORITHMS)?,
         None => Config::find(&args.config, &settings, ALGORITHMS)?,
@@ -119,6 +124,33 @@ fn run_here(args: &Args, foreground: Option<Foreground>, out: &mut Output) -> Re
     } else {
         cluster::with_peers(|peers| train(args, config.among(peers), named_run, foreground, out))
     }
+}
+
+/// Names the right way where the user means to train for longer, and has taken a wrong one.
+fn check_resumed(path: &Path, run: Option<&Folder>, settings: &[Setting]) -> Result<()> {
+    const USUAL_BUDGET: &str = "total_steps";
+    let Some(run) = run else {
+        let is_bundled = BUNDLED.iter().any(|(name, _)| Path::new(name) == path);
+        if !is_bundled && !Folder::all_in(path).is_empty() {
+            return Err(usage!(
+                "{} holds several runs; name one, or go on with all by `gridlab sweep FILE`, which takes --set too",
+                path.display()
+            ));
+        }
+        return Ok(());
+    };
+    if settings.iter().any(|(key, _)| key == USUAL_BUDGET)
+        && let Ok(budget) = run::budget(run, ALGORITHMS)
+        && run::last_part(budget.key) != USUAL_BUDGET
+    {
+        return Err(usage!(
+            "{} has no `{USUAL_BUDGET}`; its budget is `{} = {}`",
+            run.shown(),
+            budget.key,
+            budget.value
+        ));
+    }
+    Ok(())
 }
 
 fn train(

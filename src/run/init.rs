@@ -81,11 +81,17 @@ impl Pretrained {
         stores.iter().zip(&loaded).try_for_each(|(store, tensors)| store.import(tensors))
     }
 
-    /// The likely cause of a misfit, in brackets, as the flags that would give `config` the same network.
-    fn other_network_settings(&self, config: &Config) -> String {
+    /// The likely cause of a misfit, in brackets: another algorithm, or the flags that would give `config` the same
+    /// network and environment.
+    fn likely_cause(&self, config: &Config) -> String {
+        let algorithm = self.setting("algorithm").map(config::as_text).unwrap_or_default();
         let mut flags = Vec::new();
+        if algorithm != config.algorithm.name {
+            flags.push(format!("--set algorithm={}", shell_word(&algorithm)));
+        }
         for (key, theirs) in config::leaves(&self.settings) {
-            if key.starts_with("network.") && get(&config.table, &key).is_some_and(|ours| ours != theirs) {
+            let shapes_weights = key.starts_with("network.") || key.starts_with("env.");
+            if shapes_weights && get(&config.table, &key).is_some_and(|ours| ours != theirs) {
                 flags.push(format!("--set {}", shell_word(&format!("{key}={}", config::as_text(theirs)))));
             }
         }
@@ -138,7 +144,7 @@ pub(super) fn initialise(trainer: &mut dyn Trainer, config: &Config) -> Result<O
     let settings = config::parse_table(&written.display().to_string(), &config::read_text(&written)?)?;
     let pretrained = Pretrained { checkpoint, settings, name: folder.shown() };
     trainer.initialise(&pretrained).with_context(|| {
-        let differences = pretrained.other_network_settings(config);
+        let differences = pretrained.likely_cause(config);
         format!("the weights of {}{differences} do not fit this config", folder.shown())
     })?;
     let activation = |table| get(table, "network.activation").map(config::as_text);

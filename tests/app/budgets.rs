@@ -85,6 +85,7 @@ fn the_offline_algorithms_have_budgets_of_their_own_and_renew_their_results() {
         let scratch = Scratch::new();
         scratch.ok(&format!("train {config} --set {key}=2 --out run"));
         scratch.write("run/results.json", "stale");
+        scratch.fails("train run --resume --set total_steps=9", 2, &format!("{key} = 2`"));
         scratch.fails(&format!("train run --resume --set {key}=1"), 1, "cannot go below");
         scratch.ok(&format!("train run --resume --set {key}=3"));
         let rates = metric(&scratch, "run", "learning_rate");

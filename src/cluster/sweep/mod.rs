@@ -78,6 +78,9 @@ impl Sweep {
         algorithms: &'static [Algorithm],
     ) -> Result<Self> {
         let name = path.display().to_string();
+        if path.is_dir() {
+            return Err(usage!("{name} is a folder; name the sweep's TOML file, and its folder with --out"));
+        }
         let text = run::read_text(path)?;
         run::parse_table(&name, &text)?;
         let file: File = toml::from_str(&text).map_err(|error| run::located(&name, &text, &error))?;
