@@ -45,6 +45,8 @@ pub(super) enum Command {
     Details,
     /// The previous or next place of a cursor, or run.
     Step(isize),
+    /// The previous or next logged value.
+    Nudge(isize),
     /// The episodes of an earlier or later evaluation.
     Evaluation(isize),
     Sort,

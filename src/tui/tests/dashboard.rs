@@ -135,8 +135,8 @@ fn rows_are_filtered_hidden_isolated_and_unfolded() {
     let filters: [(&str, &[&str]); 6] = [
         ("rate=1e-2", &["0.01 32,32 3/3", "0.01 128,128 2/3"]),
         ("rate=0.00 !128", &["0.001 32,32 3/3"]),
-        ("failed", &["0.01 128,128 0/1"]),
-        ("success<0.5 seed!=1", &["0.01 128,128 2/2"]),
+        ("failed", &["0.01 128,128 1"]),
+        ("success < 0.5 seed!=1", &["0.01 128,128 2"]),
         ("hidden=32,32 rate>0.001", &["0.01 32,32 3/3"]),
         ("zzz", &["Nothing matches."]),
     ];
@@ -203,6 +203,37 @@ fn a_run_that_learned_nothing_says_what_its_metrics_show() {
     metrics += &line(3, 0.0, 3e-9, 0.9);
     fs::write(parent.path().join("metrics.jsonl"), metrics).unwrap();
     tick_until(&mut app, "it has learned", |shown| !shown.contains("no better"));
+}
+
+/// A folder of CSV logs.
+fn logs(files: &[(&str, String)]) -> TempDir {
+    let parent = TempDir::new().unwrap();
+    files.iter().for_each(|(name, text)| fs::write(parent.path().join(name), text).unwrap());
+    parent
+}
+
+#[test]
+fn a_metric_in_a_filter_keeps_or_drops_a_group_whole() {
+    let log = |reward: u32| format!("step,reward\n1,0\n2,{reward}\n");
+    let parent = logs(&[("a_seed0.csv", log(1)), ("a_seed1.csv", log(9)), ("b_seed0.csv", log(2))]);
+    let mut app = watching(&parent);
+    press(&mut app, "g/reward>4\n");
+    assert_eq!(rows(&app, 4), ["a 2 running 5.000"]);
+}
+
+#[test]
+fn each_log_gets_charts_of_its_own_metrics_over_its_own_steps() {
+    let late = (0..200).map(|step| format!("{},{step}\n", 1_000_000_000 + step));
+    let parent = logs(&[
+        ("late.csv", format!("step,reward\n{}", String::from_iter(late))),
+        ("short.csv", "step,reward,loss\n0,1,\n10,2,\n20,3,5\n9000000,,4\n".into()),
+        ("third.csv", "step,val_acc\n0,0.25\n4,0.75\n".into()),
+    ]);
+    let mut app = watching(&parent);
+    for (keys, shown) in [("", "1.0000001G"), ("j", " 10 "), ("", " 5M "), ("j", "› val_acc 0.75")] {
+        press(&mut app, keys);
+        assert!(screen(&app).contains(shown), "{shown}:\n{}", screen(&app));
+    }
 }
 
 #[test]

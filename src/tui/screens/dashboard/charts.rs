@@ -3,13 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::curves;
-use crate::logs::{Axis, Series};
+use crate::logs::{Axis, Point, Series};
 use crate::tui::keys::Motion;
 
 const SMOOTHINGS: [f64; 5] = [0.0, 0.02, 0.05, 0.1, 0.25];
 /// After the score and the loss come metrics with these words in their names, and then the rest.
 const TELLING_WORDS: [&str; 7] =
     ["return", "entropy", "value_loss", "kl", "explained_variance", "length", "grad"];
+/// A spike lies so many times further from its neighbours' median than is usual among them.
+const SPIKE: f64 = 10.0;
 const MAX_ZOOM: f64 = 1e7;
 
 pub(super) struct Charts {
@@ -115,33 +117,42 @@ impl Charts {
         }
     }
 
-    /// Halves or doubles the range around the cursor, or else at its right end. `end` is where the runs end.
-    pub fn zoom(&mut self, way: isize, end: f64) {
-        let [left, right] = self.zoom.unwrap_or([0.0, end]);
-        let width = ((right - left) * if way > 0 { 0.5 } else { 2.0 }).max(end / MAX_ZOOM);
+    /// What a chart shows of its `whole` range. The zoom applies to those that it overlaps.
+    pub fn shown_range(&self, whole: [f64; 2]) -> [f64; 2] {
+        self.zoom.filter(|[left, right]| *left < whole[1] && *right > whole[0]).unwrap_or(whole)
+    }
+
+    /// Halves or doubles the marked chart's range, around the cursor or else at its right end.
+    pub fn zoom(&mut self, way: isize, whole: [f64; 2]) {
+        let [start, end] = whole;
+        let [left, right] = self.shown_range(whole);
+        let width = ((right - left) * if way > 0 { 0.5 } else { 2.0 }).max((end - start) / MAX_ZOOM);
         let left = self.cursor.map_or(right - width, |cursor| cursor - width / 2.0);
-        let left = left.min(end - width).max(0.0);
-        self.zoom = (width < end).then_some([left, left + width]);
+        let left = left.min(end - width).max(start);
+        self.zoom = (width < end - start).then_some([left, left + width]);
     }
 
     /// Puts the cursor on a logged point in the middle of the chart.
-    pub fn place_cursor(&mut self, series: &Series) {
-        let [left, right] = self.zoom.unwrap_or([0.0, curves::end_of(series, self.axis)]);
+    pub fn place_cursor(&mut self, series: &Series, whole: [f64; 2]) {
+        let [left, right] = self.shown_range(whole);
         self.move_cursor_to(series, (left + right) / 2.0);
     }
 
-    /// Moves the cursor by a column, or to the next logged point if that is further.
-    pub fn move_cursor(&mut self, way: isize, series: &Series, end: f64, columns: usize) {
+    /// Moves the cursor by `stride`, but at least to the next logged point, and not past a spike.
+    pub fn move_cursor(&mut self, way: isize, stride: f64, series: &Series) {
         let Some(cursor) = self.cursor else { return };
-        let [left, right] = self.zoom.unwrap_or([0.0, end]);
-        let column = (right - left) / columns.max(1) as f64;
-        let mut places = series.points().iter().map(|point| point.on(self.axis));
-        let target = if way < 0 {
-            places.rfind(|x| *x < cursor).map(|before| before.min(cursor - column))
+        let points = series.points();
+        let up_to = |x: f64| points.partition_point(|point| point.on(self.axis) <= x);
+        let before = |x: f64| points.partition_point(|point| point.on(self.axis) < x);
+        let passed = if way < 0 {
+            &points[before(cursor - stride).min(before(cursor).saturating_sub(1))..before(cursor)]
         } else {
-            places.find(|x| *x > cursor).map(|after| after.max(cursor + column))
+            &points[up_to(cursor)..up_to(cursor + stride).max(up_to(cursor) + 1).min(points.len())]
         };
-        self.move_cursor_to(series, target.unwrap_or(cursor));
+        let furthest = if way < 0 { passed.first() } else { passed.last() };
+        if let Some(target) = spike_among(passed).or(furthest) {
+            self.move_cursor_to(series, target.on(self.axis));
+        }
     }
 
     /// A zoomed chart follows the cursor.
@@ -150,6 +161,41 @@ impl Charts {
         if let (Some(cursor), Some([left, right])) = (self.cursor, self.zoom) {
             let shift = cursor - cursor.clamp(left, right);
             self.zoom = Some([left + shift, right + shift]);
+        }
+    }
+}
+
+fn spike_among(points: &[Point]) -> Option<&Point> {
+    let median = |mut values: Vec<f64>| {
+        values.sort_by(f64::total_cmp);
+        values.get(values.len() / 2).copied()
+    };
+    let middle = median(points.iter().map(Point::last).collect())?;
+    let distance = |point: &Point| (point.last() - middle).abs();
+    let usual = median(points.iter().map(distance).collect())?;
+    let furthest = points.iter().max_by(|one, other| distance(one).total_cmp(&distance(other)))?;
+    (distance(furthest) > SPIKE * usual).then_some(furthest)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::logs::Place;
+
+    #[test]
+    fn the_cursor_stops_on_a_spike_and_can_move_by_one_value() {
+        let mut series = Series::new(1000);
+        for step in 0..1000 {
+            let value = if step == 507 { 1e6 } else { f64::from(step % 7) };
+            series.push(Place::at_step(step.into(), 0.0), value);
+        }
+        let mut charts = Charts::new();
+        charts.place_cursor(&series, [0.0, 1000.0]);
+        for (way, stride, reached) in
+            [(1, 30.0, 507), (1, 30.0, 537), (1, 0.0, 538), (-1, 0.0, 537), (-1, 40.0, 507)]
+        {
+            charts.move_cursor(way, stride, &series);
+            assert_eq!(charts.cursor, Some(reached.into()));
         }
     }
 }

@@ -59,6 +59,10 @@ pub(super) fn longest<'a>(all: &[&'a Series], axis: Axis) -> Option<&'a Series> 
     all.iter().copied().max_by(|one, other| end_of(one, axis).total_cmp(&end_of(other, axis)))
 }
 
+pub(super) fn start_of(series: &Series, axis: Axis) -> f64 {
+    series.points().first().map_or(0.0, |point| point.on(axis))
+}
+
 pub(super) fn end_of(series: &Series, axis: Axis) -> f64 {
     series.points().last().map_or(0.0, |point| point.on(axis))
 }
@@ -89,6 +93,10 @@ fn grid(all: &[&Series], Window { axis, range: [left, right], max_points }: Wind
     let first = points.partition_point(|point| point.on(axis) < left).saturating_sub(1);
     let end = points.len().min(points.partition_point(|point| point.on(axis) <= right) + 1).max(first);
     let shown = &points[first..end];
+    let is_outside = |point: &Point| point.on(axis) < left;
+    if shown.last().is_some_and(is_outside) || shown.first().is_some_and(|point| point.on(axis) > right) {
+        return Vec::new();
+    }
     // Counted from the start, so that a growing run keeps the places that it has.
     let stride = shown.len().div_ceil(max_points.max(1)).next_power_of_two();
     let mut grid: Vec<f64> =

@@ -2,12 +2,17 @@
 
 use super::feed::RunId;
 use super::runs::Runs;
+use super::table::{Row, last_value, short_value};
 use crate::run::Watched;
 use crate::text::real_number;
 
-/// The runs among `ids` that match. `keys` are the settings that the table shows.
-pub(super) fn matching(typed: &str, mut ids: Vec<RunId>, runs: &Runs, keys: &[String]) -> Vec<RunId> {
-    for word in typed.to_lowercase().split_whitespace() {
+/// Keeps what matches. `keys` are the settings that the table shows.
+pub(super) fn apply(typed: &str, rows: &mut Vec<Row>, runs: &Runs, keys: &[String]) {
+    let mut typed = typed.to_lowercase();
+    for sign in ["!=", "=", "<", ">"] {
+        typed = Vec::from_iter(typed.split(sign).map(str::trim)).join(sign);
+    }
+    for word in typed.split_whitespace() {
         let is_negated = word.starts_with('!') || word.contains("!=");
         let word = word.trim_start_matches('!').replace("!=", "=");
         if word.is_empty() {
@@ -16,13 +21,17 @@ pub(super) fn matching(typed: &str, mut ids: Vec<RunId>, runs: &Runs, keys: &[St
         let mut term = Term::of(&word);
         // While a value is being typed, its beginning is enough.
         if let Term::Equal { key, value } = term
-            && !ids.iter().any(|id| term.holds(&runs[*id], keys))
+            && !rows.iter().flat_map(|row| &row.members).any(|id| term.holds(&runs[*id], keys))
         {
             term = Term::Begins { key, value };
         }
-        ids.retain(|id| term.holds(&runs[*id], keys) != is_negated);
+        for row in rows.iter_mut() {
+            // Dropping a group's worse seeds would flatter its score, so a metric judges the group as a whole.
+            let of_group = term.holds_for_group(&row.members, runs, keys);
+            row.members.retain(|id| of_group.unwrap_or_else(|| term.holds(&runs[*id], keys)) != is_negated);
+        }
+        rows.retain(|row| !row.members.is_empty());
     }
-    ids
 }
 
 /// A key is any part of the name of a setting or a metric.
@@ -65,21 +74,24 @@ impl<'a> Term<'a> {
                 values(run, key, keys).iter().any(|own| own.starts_with(value))
                     || plain(&run.name).contains(&format!("{key}={value}"))
             }
-            Self::Within { key, low, high } => {
-                // Of several metrics with that word, those of evaluations are the ones that the table shows.
-                let metrics = run.series.iter().filter(|(name, _)| name.to_lowercase().contains(key));
-                let metric =
-                    metrics.min_by_key(|(name, _)| (*name != key, !name.starts_with("eval"), name.len()));
-                let settings: Vec<f64> =
-                    values(run, key, keys).iter().filter_map(|own| real_number(own)).collect();
-                let numbers = if settings.is_empty() {
-                    Vec::from_iter(metric.map(|(_, own)| own.last))
-                } else {
-                    settings
-                };
-                numbers.iter().any(|number| (low..=high).contains(number))
-            }
+            Self::Within { key, low, high } => values(run, key, keys)
+                .iter()
+                .filter_map(|own| real_number(own))
+                .any(|own| (low..=high).contains(&own)),
         }
+    }
+
+    /// `None` unless it compares a metric.
+    fn holds_for_group(self, members: &[RunId], runs: &Runs, keys: &[String]) -> Option<bool> {
+        let Self::Within { key, low, high } = self else { return None };
+        if !values(&runs[members[0]], key, keys).is_empty() {
+            return None;
+        }
+        let names = members.iter().flat_map(|id| runs[*id].series.keys());
+        let names = names.filter(|name| name.to_lowercase().contains(key));
+        // Of several metrics with that word, those of evaluations are the ones that the table shows.
+        let metric = names.min_by_key(|name| (*name != key, !name.starts_with("eval"), name.len()))?;
+        Some((low..=high).contains(&last_value(members, metric, runs)?))
     }
 }
 
@@ -97,5 +109,5 @@ fn values(run: &Watched, key: &str, keys: &[String]) -> Vec<String> {
 }
 
 fn plain(text: &str) -> String {
-    super::table::short_value(text).to_lowercase()
+    short_value(text).to_lowercase()
 }

@@ -72,6 +72,7 @@ impl Dashboard {
         }
         vec![
             Binding::pair(&[[KeyCode::Left, KeyCode::Right]], Command::Step, "move", "Move the cursor"),
+            Binding::pair(&[[',', '.'].map(Char)], Command::Nudge, "by one", "Move it by one value"),
             zoom_key("zoom"),
             Binding::new(&[Char('c'), KeyCode::Esc], Command::Cursor, "no cursor", "Put the cursor away"),
         ]

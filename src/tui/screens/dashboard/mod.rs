@@ -1,5 +1,6 @@
 //! Runs as they train, read from their folders: the screen of `watch`, `sweep` and `train`.
 
+mod arrange;
 mod charts;
 mod control;
 mod curves;
@@ -32,7 +33,6 @@ use self::runs::{Change, Runs};
 use self::showcase::Showcase;
 use self::table::Table;
 use self::update::SortChoice;
-use crate::logs;
 use crate::run::{ByTrial, Finder, Folder, Health, Job, Source, Watched};
 use crate::text::count_of;
 use crate::tui::Theme;
@@ -174,43 +174,6 @@ impl Dashboard {
 
     fn trials(&self) -> Option<ByTrial> {
         ByTrial::logged(|metric| table::last_value(self.table.members(), metric, &self.runs))
-    }
-
-    /// Where the bright rows end on the charts' axis. All charts share it, so that they line up.
-    fn axis_end(&self) -> f64 {
-        let bright = self.table.bright_rows();
-        let rows = bright.iter().map(|bright| bright.row).chain(draw::dim_rows(&self.table));
-        let runs = rows.flat_map(|row| &self.table.rows[row].members).map(|id| &self.runs[*id]);
-        let series = runs.flat_map(|run| run.series.values());
-        series.map(|series| curves::end_of(series, self.charts.axis)).fold(0.0, f64::max)
-    }
-
-    /// Works out again all that follows from the runs and from the user's choices.
-    fn arrange(&mut self) {
-        let names: Vec<&str> = self.runs.metrics.iter().map(String::as_str).collect();
-        let first = logs::first_metrics(&names);
-        // Where success goes by trial, it has a table of its own.
-        let has_trials = self.runs.all().iter().all(|run| ByTrial::logged(|name| run.last(name)).is_some());
-        let score =
-            if has_trials && !names.is_empty() { Some("eval/mean_return".into()) } else { first.score };
-        self.table.metric = self.chosen_score.clone().or(score.clone()).or(first.loss.clone());
-        self.table.arrange(&self.runs);
-
-        let leading = if self.is_single() {
-            let part = self.runs[0].status.part.as_ref().map(|part| part.metric.clone());
-            let mut leading = vec![first.loss, part.or(score)];
-            if has_trials {
-                leading.reverse();
-            }
-            leading
-        } else {
-            vec![self.table.metric.clone(), first.loss, score]
-        };
-        self.charts.arrange(leading.into_iter().flatten().collect(), &self.runs.metrics);
-
-        let bright = self.table.bright_rows();
-        let rows = bright.iter().map(|bright| &self.table.rows[bright.row]);
-        self.runs.focus_on(&Vec::from_iter(rows.flat_map(|row| row.members.iter().copied())));
     }
 
     /// Keeps the policy and the details with the shown run, and says whether they changed.

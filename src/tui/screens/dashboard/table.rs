@@ -21,6 +21,8 @@ const FEW_COLUMNS: usize = 4;
 /// A run, or the seeds of one experiment.
 pub(super) struct Row {
     pub members: Vec<RunId>,
+    /// How many it would have if none were hidden or filtered out.
+    pub seeds: usize,
     /// What its name says beyond its settings.
     pub name: String,
     /// The interquartile mean of the members' last values of [`Table::metric`].
@@ -83,27 +85,32 @@ impl Table {
         self.keys = groups::telling_keys(&self.groups, runs);
     }
 
-    /// After anything else has changed.
-    pub fn arrange(&mut self, runs: &Runs) {
+    /// Makes the rows that are to be shown. [`Self::rank`] must follow.
+    pub fn choose_rows(&mut self, runs: &Runs) {
         let is_kept =
             |id: &RunId| !self.hidden.contains(id) && self.isolated.iter().all(|only| only.contains(id));
-        let kept: Vec<RunId> = (0..runs.all().len()).filter(is_kept).collect();
-        let kept_groups = self.groups.iter().filter(|group| group.iter().any(is_kept)).count();
-        let is_crowded = kept.len() > FEW_RUNS && (2..kept.len()).contains(&kept_groups);
+        let kept = self.groups.iter().map(|group| Vec::from_iter(group.iter().copied().filter(is_kept)));
+        let kept: Vec<Vec<RunId>> = kept.collect();
+        let kept_runs: usize = kept.iter().map(Vec::len).sum();
+        let kept_groups = kept.iter().filter(|members| !members.is_empty()).count();
+        let is_crowded = kept_runs > FEW_RUNS && (2..kept_runs).contains(&kept_groups);
         self.is_folded = self.wants_folding.unwrap_or(is_crowded);
 
-        let shown: BTreeSet<RunId> =
-            filter::matching(&self.filter, kept, runs, &self.keys).into_iter().collect();
         self.rows.clear();
-        for group in &self.groups {
-            let members: Vec<RunId> = group.iter().copied().filter(|id| shown.contains(id)).collect();
-            for members in members.chunks(if self.is_folded { usize::MAX } else { 1 }) {
-                self.rows.push(Row {
-                    name: groups::own_words(members, runs),
-                    score: self.metric.as_ref().and_then(|metric| last_value(members, metric, runs)),
-                    members: members.into(),
-                });
-            }
+        for (members, group) in kept.iter().zip(&self.groups) {
+            let seeds = if self.is_folded { group.len() } else { 1 };
+            let row =
+                |members: &[RunId]| Row { members: members.into(), seeds, name: String::new(), score: None };
+            self.rows.extend(members.chunks(seeds).map(row));
+        }
+        filter::apply(&self.filter, &mut self.rows, runs, &self.keys);
+    }
+
+    /// Scores the rows by [`Self::metric`], and puts them in order.
+    pub fn rank(&mut self, runs: &Runs) {
+        for row in &mut self.rows {
+            row.name = groups::own_words(&row.members, runs);
+            row.score = self.metric.as_ref().and_then(|metric| last_value(&row.members, metric, runs));
         }
         self.sort_rows(runs);
         self.choose_columns(runs);

@@ -118,8 +118,10 @@ impl Dashboard {
 
     fn update_charts(&mut self, command: Command) {
         let geometry = self.geometry.get();
-        let end = self.axis_end();
         let metric = self.charts.marked_metric().cloned().unwrap_or_default();
+        let whole = self.x_range(&metric);
+        let [left, right] = self.charts.shown_range(whole);
+        let column = (right - left) / geometry.chart_columns.max(1) as f64;
         let all = self.runs.finest_series(self.table.members(), &metric);
         let series = curves::longest(&all, self.charts.axis);
         let charts = &mut self.charts;
@@ -135,12 +137,11 @@ impl Dashboard {
             (Command::Axis, _) => charts.turn_axis(),
             (Command::LogScale, _) => charts.toggle_log_scale(),
             (Command::Outliers, _) => charts.fits_outliers = !charts.fits_outliers,
-            (Command::Zoom(way), _) => charts.zoom(way, end),
+            (Command::Zoom(way), _) => charts.zoom(way, whole),
             (Command::Cursor, _) if charts.cursor.is_some() => charts.cursor = None,
-            (Command::Cursor, Some(series)) => charts.place_cursor(series),
-            (Command::Step(way), Some(series)) => {
-                charts.move_cursor(way, series, end, geometry.chart_columns)
-            }
+            (Command::Cursor, Some(series)) => charts.place_cursor(series, whole),
+            (Command::Step(way), Some(series)) => charts.move_cursor(way, column, series),
+            (Command::Nudge(way), Some(series)) => charts.move_cursor(way, 0.0, series),
             _ => {}
         }
     }

@@ -25,6 +25,9 @@ fn members<'a>(row: &'a Row, runs: &'a Runs) -> impl ExactSizeIterator<Item = &'
 
 /// How many of a group's runs have finished. Another program's log does not tell.
 pub(super) fn seeds(row: &Row, runs: &Runs) -> String {
+    if row.members.len() < row.seeds {
+        return format!("{} of {}", row.members.len(), row.seeds);
+    }
     if !runs[row.members[0]].is_own() {
         return row.members.len().to_string();
     }

@@ -75,9 +75,8 @@ pub(super) fn grid(view: View<'_>, mut space: Space, buffer: &mut Buffer) {
         geometry.charts = tiles.len().max(2).min(charts.metrics.len());
         geometry.chart_columns = usize::from(tiles[0].width).saturating_sub(MARGIN);
     });
-    let end = dashboard.axis_end();
     for (place, area) in (first..).zip(tiles) {
-        let frame = Frame { metric: &charts.metrics[place], is_marked: place == charts.marked, area, end };
+        let frame = Frame { metric: &charts.metrics[place], is_marked: place == charts.marked, area };
         draw(view, &frame, &subjects, buffer);
     }
 }
@@ -94,10 +93,9 @@ pub(super) fn row_of_one_run(view: View<'_>, mut space: Space, buffer: &mut Buff
     subjects.sort_by_key(|subject| subject.bright.is_none());
     subjects.truncate(MAX_DIM_ROWS);
     let count = (space.width() / GOOD_WIDTH).min(dashboard.charts.metrics.len());
-    let end = dashboard.axis_end();
     for (place, metric) in dashboard.charts.metrics.iter().take(count).enumerate() {
         let area = space.left(space.width() / (count - place));
-        draw(view, &Frame { metric, is_marked: false, area, end }, &subjects, buffer);
+        draw(view, &Frame { metric, is_marked: false, area }, &subjects, buffer);
     }
 }
 
@@ -127,16 +125,15 @@ struct Frame<'a> {
     metric: &'a str,
     is_marked: bool,
     area: Rect,
-    /// Where the x axis ends without zoom.
-    end: f64,
 }
 
 fn draw(view: View<'_>, frame: &Frame<'_>, subjects: &[Subject<'_>], buffer: &mut Buffer) {
-    let Frame { metric, area, .. } = *frame;
+    let Frame { metric, area, is_marked } = *frame;
     let dashboard = view.dashboard;
     let charts = &dashboard.charts;
     let chosen = subjects.first().map_or(&[][..], |subject| subject.members);
-    let range = charts.zoom.unwrap_or([0.0, frame.end.max(1.0)]);
+    let whole = dashboard.x_range(metric);
+    let range = charts.shown_range(whole);
     let dots = 2 * usize::from(area.width).saturating_sub(MARGIN);
 
     let mut curves: Vec<Curve> = Vec::new();
@@ -167,14 +164,16 @@ fn draw(view: View<'_>, frame: &Frame<'_>, subjects: &[Subject<'_>], buffer: &mu
             fits_outliers: charts.fits_outliers,
         },
         smoothing: charts.smoothing(),
-        cursor: charts.cursor.map(|x| Cursor { x, readout: readout(view, subjects, metric, x) }),
+        cursor: charts
+            .cursor
+            .filter(|x| (range[0]..=range[1]).contains(x))
+            .map(|x| Cursor { x, readout: readout(view, subjects, metric, x) }),
     };
 
-    let mark = if frame.is_marked { "› " } else { "" };
+    let mark = if is_marked { "› " } else { "" };
     let value = last_value(chosen, metric, &dashboard.runs).map(compact).unwrap_or_default();
     let title = format!("{mark}{metric} {value}");
-    let inside =
-        boxed(title.trim_end(), if frame.is_marked { ACCENT.patch(STRONG) } else { STRONG }, area, buffer);
+    let inside = boxed(title.trim_end(), if is_marked { ACCENT.patch(STRONG) } else { STRONG }, area, buffer);
     let notes = match chart.baseline {
         _ if chart.drops_values() => {
             vec![Span::styled("log, without values up to 0", WARNING), Span::styled("log, >0", WARNING)]
@@ -194,7 +193,7 @@ fn draw(view: View<'_>, frame: &Frame<'_>, subjects: &[Subject<'_>], buffer: &mu
     } else {
         "not smoothed".into()
     };
-    let zoom = if charts.zoom.is_some() { ", zoomed" } else { "" };
+    let zoom = if range != whole { ", zoomed" } else { "" };
     let axis = format!("{}{zoom}", axis_name(view));
     footnote(Line::styled(treatment, QUIET), Line::styled(axis, QUIET), area, buffer);
     chart.draw(inside, buffer, view.theme);
