@@ -45,6 +45,8 @@ pub(crate) struct Watched {
     /// The table of splits that a finished run may end with.
     pub results: Vec<String>,
     pub has_views: bool,
+    /// Its folder or file is no longer there.
+    pub is_removed: bool,
     diagnosis: Diagnosis,
     inner: Inner,
 }
@@ -91,6 +93,7 @@ impl Watched {
             seconds: 0.0,
             results: Vec::new(),
             has_views: false,
+            is_removed: false,
             diagnosis: Diagnosis::plain(Health::Queued),
             inner,
         };
@@ -158,9 +161,12 @@ impl Watched {
 
     /// Takes in what has been written since the last time, and says whether there was anything.
     pub fn poll(&mut self) -> bool {
-        let shown = |run: &Self| (run.health, run.status.total_steps, run.newest_recording(), run.remark());
+        let shown = |run: &Self| {
+            (run.health, run.is_removed, run.status.total_steps, run.newest_recording(), run.remark())
+        };
         let before = shown(self);
         let has_news = self.read_own_status(false) | self.read_own_metrics() | self.read_log();
+        self.is_removed = self.health.is_failure() && !self.source.path().exists();
         has_news || before != shown(self)
     }
 
@@ -265,7 +271,7 @@ impl Watched {
             (step >= series.last_step()).then_some((name, step))
         });
         let (name, step) = diverged.min_by(|one, other| one.1.total_cmp(&other.1))?;
-        Some(format!("{name} has not been finite since step {step}"))
+        Some(format!("`{name}` has not been finite since step {step}"))
     }
 
     /// The state of the run in one plain line.

@@ -250,6 +250,8 @@ fn later_runs_appear_and_a_bad_one_costs_only_its_row() {
     expect(&mut app, "1 unreadable");
     let shown = drawn(&app, 200, 40, UNICODE);
     assert!(shown.contains("deeper/late") && shown.contains("config.toml"), "{shown}");
+    fs::remove_dir_all(broken).unwrap();
+    expect(&mut app, "13 runs: 12 finished, 1 failed");
 }
 
 #[test]

@@ -12,7 +12,7 @@ const LEADING_KEYS: [&str; 2] = ["algorithm", "env.id"];
 
 /// Runs with the same settings go together, or without a config those with the same name less the seed.
 pub(super) fn groups(runs: &Runs) -> Vec<Vec<RunId>> {
-    let mut ids: Vec<RunId> = (0..runs.all().len()).collect();
+    let mut ids: Vec<RunId> = runs.present().collect();
     ids.sort_by(|one, other| natural_order(&runs[*one].name, &runs[*other].name));
     let mut groups: Vec<Vec<RunId>> = Vec::new();
     let mut alike = HashMap::<_, Vec<usize>>::new();
@@ -91,7 +91,7 @@ pub(super) fn own_words(members: &[RunId], runs: &Runs) -> String {
     for run in members.iter().map(|id| &runs[*id]) {
         let name = if members.len() == 1 { run.name.clone() } else { run.group_name() };
         let name = if run.settings.is_empty() { name } else { without_settings(&name) };
-        if !names.contains(&name) {
+        if !name.is_empty() && !names.contains(&name) {
             names.push(name);
         }
     }

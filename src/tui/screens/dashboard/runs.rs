@@ -34,7 +34,7 @@ pub(super) struct Runs {
 pub(super) enum Change {
     None,
     Values,
-    /// There are new runs, or some have other settings.
+    /// Runs have come or gone, or some have other settings.
     Settings,
 }
 
@@ -65,7 +65,11 @@ impl Runs {
                     self.metrics.insert(name.clone());
                 }
             }
-            if self.coarse.get(id).is_none_or(|known| known.settings != run.settings) {
+            if self
+                .coarse
+                .get(id)
+                .is_none_or(|known| known.settings != run.settings || known.is_removed != run.is_removed)
+            {
                 change = Change::Settings;
             }
             if id == self.coarse.len() {
@@ -117,6 +121,11 @@ impl Runs {
         &self.coarse
     }
 
+    /// Those that have not been removed. A lone run stays, to say what has become of it.
+    pub fn present(&self) -> impl Iterator<Item = RunId> {
+        (0..self.coarse.len()).filter(|id| !self[*id].is_removed || self.coarse.len() == 1)
+    }
+
     /// How many runs' metrics have been read, while there are others to come.
     pub fn reading(&self) -> Option<usize> {
         (!self.has_scanned || !self.unread.is_empty()).then(|| self.coarse.len() - self.unread.len())
@@ -134,7 +143,7 @@ impl Runs {
     }
 
     pub fn count(&self, health: Health) -> usize {
-        self.coarse.iter().filter(|run| run.health == health).count()
+        self.present().filter(|id| self[*id].health == health).count()
     }
 
     /// When the running and the queued will have ended, if as many go on at once as now.

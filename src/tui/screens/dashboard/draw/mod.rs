@@ -53,7 +53,7 @@ pub(super) fn dashboard(dashboard: &Dashboard, area: Rect, buffer: &mut Buffer, 
     match dashboard.shown_run() {
         Some(run) if dashboard.inspected.is_some() => details(view, run, Space(area), buffer),
         Some(run) if dashboard.is_single() => one_run(view, run, Space(area), buffer),
-        _ if dashboard.runs.all().is_empty() => no_runs(dashboard, Space(area), buffer),
+        _ if dashboard.runs.present().next().is_none() => no_runs(dashboard, Space(area), buffer),
         _ => many_runs(view, Space(area), buffer),
     }
     match &dashboard.overlay {
@@ -71,7 +71,7 @@ pub(super) fn badge(dashboard: &Dashboard) -> Line<'static> {
     {
         return Line::from_iter([format!("{}  ", run.algorithm).into(), theme::health(run.health)]);
     }
-    let mut line = Line::from(count_of(dashboard.runs.all().len(), "run"));
+    let mut line = Line::from(count_of(dashboard.runs.present().count(), "run"));
     let counts = Health::ALL.map(|health| (health, dashboard.runs.count(health)));
     for (place, (health, count)) in counts.into_iter().filter(|(_, count)| *count > 0).enumerate() {
         line.push_span(if place == 0 { ": " } else { ", " });

@@ -236,7 +236,7 @@ pub(super) fn draw(view: View<'_>, columns: Columns, area: Rect, buffer: &mut Bu
 fn title(dashboard: &Dashboard, is_typing: bool) -> String {
     let table = &dashboard.table;
     let mut title = count_of(table.rows.len(), if table.is_folded { "group" } else { "run" });
-    let left_out = dashboard.runs.all().len() - table.shown_runs().len();
+    let left_out = dashboard.runs.present().count() - table.shown_runs().len();
     if is_typing || !table.filter.is_empty() {
         return format!("/{}{}  {title}", table.filter, if is_typing { "_" } else { "" });
     }
