@@ -9,6 +9,8 @@ use crate::run::{Watched, last_part};
 
 /// These say most about a run, so their columns come before others of their kind.
 const LEADING_KEYS: [&str; 2] = ["algorithm", "env.id"];
+/// These come after the algorithm's own settings, in this order.
+const LESSER_SECTIONS: [&str; 3] = ["network.", "env.", "eval."];
 
 /// Runs with the same settings go together, or without a config those with the same name less the seed.
 pub(super) fn groups(runs: &Runs) -> Vec<Vec<RunId>> {
@@ -67,11 +69,24 @@ pub(super) fn telling_keys(groups: &[Vec<RunId>], runs: &Runs) -> Vec<String> {
     seen.retain(|_, seen| seen.differs || (is_one_kind && seen.groups < count));
     let mut keys: Vec<String> = seen.into_keys().cloned().collect();
     keys.sort_by_cached_key(|key| {
-        let part = format!("{}=", last_part(key));
-        let place_in_name = leaders().find_map(|run| run.name.find(&part));
-        (place_in_name.unwrap_or(usize::MAX), !LEADING_KEYS.contains(&key.as_str()))
+        let section = LESSER_SECTIONS.iter().position(|section| key.starts_with(section));
+        (
+            place_in_names(key, groups, runs).unwrap_or(usize::MAX),
+            !LEADING_KEYS.contains(&key.as_str()),
+            section,
+        )
     });
     keys
+}
+
+/// Whether a setting is what a run is known by: one that a sweep varies, the algorithm or the environment.
+pub(super) fn is_defining(key: &str, groups: &[Vec<RunId>], runs: &Runs) -> bool {
+    LEADING_KEYS.contains(&key) || place_in_names(key, groups, runs).is_some()
+}
+
+fn place_in_names(key: &str, groups: &[Vec<RunId>], runs: &Runs) -> Option<usize> {
+    let part = format!("{}=", last_part(key));
+    groups.iter().find_map(|group| runs[group[0]].name.find(&part))
 }
 
 /// A key as a heading: its last part, unless another of `keys` ends alike.

@@ -18,6 +18,9 @@ const FEW_RUNS: usize = 8;
 /// With more columns of settings than this, only those that differ among the shown runs stay.
 const FEW_COLUMNS: usize = 4;
 
+/// A round number with more digits than this is written with an exponent.
+const LONG_NUMBER: usize = 8;
+
 /// A run, or the seeds of one experiment.
 pub(super) struct Row {
     pub members: Vec<RunId>,
@@ -52,6 +55,8 @@ pub(super) struct Table {
     /// The settings that differ among all runs, and those of them that have a column.
     pub keys: Vec<String>,
     pub columns: Vec<String>,
+    /// Those that get room before the trend and the policy do.
+    pub main_keys: Vec<String>,
     /// How many of the first columns are scrolled away.
     pub scrolled: usize,
     pub metric: Option<String>,
@@ -68,7 +73,12 @@ pub(super) struct Table {
 pub(super) fn short_value(value: &str) -> String {
     match value.strip_prefix('[').and_then(|items| items.strip_suffix(']')) {
         Some(items) if !items.is_empty() => items.replace(", ", ","),
-        _ => value.into(),
+        _ => match value.parse::<f64>() {
+            Ok(number) if value.len() > LONG_NUMBER && format!("{number:e}").len() < LONG_NUMBER => {
+                format!("{number:e}")
+            }
+            _ => value.into(),
+        },
     }
 }
 
@@ -83,6 +93,10 @@ impl Table {
     pub fn regroup(&mut self, runs: &Runs) {
         self.groups = groups::groups(runs);
         self.keys = groups::telling_keys(&self.groups, runs);
+        self.main_keys.clone_from(&self.keys);
+        if self.keys.len() >= FEW_COLUMNS {
+            self.main_keys.retain(|key| groups::is_defining(key, &self.groups, runs));
+        }
     }
 
     /// Makes the rows that are to be shown. [`Self::rank`] must follow.
@@ -273,8 +287,9 @@ impl Table {
         let setting = |key: &String| {
             Some(format!("{}={}", groups::heading(key, &self.keys), short_value(run.settings.get(key)?)))
         };
+        let keys = if self.main_keys.is_empty() { &self.columns } else { &self.main_keys };
         let words = Some(groups::own_words(members, runs)).filter(|words| !words.is_empty());
-        let parts: Vec<String> = words.into_iter().chain(self.columns.iter().filter_map(setting)).collect();
+        let parts: Vec<String> = words.into_iter().chain(keys.iter().filter_map(setting)).collect();
         if parts.is_empty() { "all seeds".into() } else { parts.join(" ") }
     }
 }

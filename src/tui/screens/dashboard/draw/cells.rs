@@ -5,7 +5,7 @@ use ratatui::text::{Line, Span};
 use super::super::curves::{self, Window};
 use super::super::runs::Runs;
 use super::super::table::{Row, progress};
-use crate::logs::Axis;
+use crate::logs::{Axis, Series};
 use crate::report;
 use crate::run::{Health, Watched};
 use crate::text::compact;
@@ -69,29 +69,35 @@ pub(super) fn number(value: Option<f64>) -> Line<'static> {
     }
 }
 
-/// The course of a metric in some rows, all on one scale. A row that has not come as far is shorter.
+/// The course of a metric in some rows. An unfinished row is shorter.
 pub(super) fn trends(rows: &[Row], metric: &str, width: usize, runs: &Runs, theme: Theme) -> Vec<String> {
     const POINTS_PER_CELL: usize = 8;
     let series: Vec<_> = rows.iter().map(|row| runs.coarse_series(&row.members, metric)).collect();
-    let end =
-        series.iter().flatten().map(|series| curves::end_of(series, Axis::EnvSteps)).fold(1.0, f64::max);
-    let window = Window { axis: Axis::EnvSteps, range: [0.0, end], max_points: POINTS_PER_CELL * width };
-    let courses: Vec<Vec<Option<f64>>> = series
-        .iter()
-        .map(|series| by_cell(&curves::resample(series, window).curve.points, end, width))
-        .collect();
-    let values = || courses.iter().flatten().flatten().copied();
-    let is_rate = report::is_rate(metric) && values().all(|value| (0.0..=1.0).contains(&value));
+    let end_of = |all: &[&Series]| {
+        curves::longest(all, Axis::EnvSteps).map_or(0.0, |series| curves::end_of(series, Axis::EnvSteps))
+    };
+    let furthest = series.iter().map(|all| end_of(all)).fold(1.0, f64::max);
+    let course = |(row, all): (&Row, &Vec<&Series>)| {
+        // Only a row that will go on is measured against the others.
+        let goes_on = members(row, runs).any(|run| run.is_own() && run.health != Health::Finished);
+        let end = if goes_on { furthest } else { end_of(all).max(1.0) };
+        let window = Window { axis: Axis::EnvSteps, range: [0.0, end], max_points: POINTS_PER_CELL * width };
+        by_cell(&curves::resample(all, window).curve.points, end, width)
+    };
+    let courses: Vec<Vec<Option<f64>>> = rows.iter().zip(&series).map(course).collect();
+    let blocks = if theme.ascii { &ASCII_BLOCKS } else { &BLOCKS };
+    courses.iter().map(|course| in_blocks(course, report::is_rate(metric), blocks)).collect()
+}
+
+/// A rate goes from 0 to 1. Anything else has the row's own scale, which no other row's spike can flatten.
+fn in_blocks(course: &[Option<f64>], is_rate: bool, blocks: &[char]) -> String {
+    let values = || course.iter().flatten().copied();
+    let is_rate = is_rate && values().all(|value| (0.0..=1.0).contains(&value));
     let low = if is_rate { 0.0 } else { values().fold(f64::MAX, f64::min) };
     let high = if is_rate { 1.0 } else { values().fold(f64::MIN, f64::max) };
-    let blocks = if theme.ascii { ASCII_BLOCKS } else { BLOCKS };
     let top = blocks.len() - 1;
-    let block = |value: &Option<f64>| {
-        value.map_or(' ', |value| {
-            blocks[(((value - low) / (high - low) * top as f64).round() as usize).min(top)]
-        })
-    };
-    courses.iter().map(|course| course.iter().map(block).collect()).collect()
+    let block = |value: f64| blocks[(((value - low) / (high - low) * top as f64).round() as usize).min(top)];
+    course.iter().map(|value| value.map_or(' ', block)).collect()
 }
 
 /// The mean in each cell. One without points repeats the cell before it, up to the curve's end.

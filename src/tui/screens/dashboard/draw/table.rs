@@ -6,14 +6,16 @@ use ratatui::text::{Line, Span};
 use unicode_width::UnicodeWidthStr;
 
 use super::super::groups::heading;
+use super::super::runs::Runs;
 use super::super::symptoms::symptoms;
 use super::super::table::{BrightRow, Row, SortKey, Table, last_value, short_value};
 use super::super::{Dashboard, Overlay};
 use super::run::remark_style;
 use super::{View, cells};
+use crate::logs;
 use crate::report::is_lower_better;
 use crate::run::{Health, Watched};
-use crate::text::{count_of, duration};
+use crate::text::{compact, count_of, duration};
 use crate::tui::theme::{ACCENT, QUIET, SELECTED, STRONG, WARNING};
 use crate::tui::widgets::{boxed, curve_digit, curve_style, fit, fit_middle, footnote, headnote, pad, wrap};
 
@@ -47,6 +49,8 @@ struct Column {
 pub(super) struct Columns {
     /// The name and the settings, which may scroll.
     leading: Vec<Column>,
+    /// How many of those come before all else where room is short.
+    main: usize,
     /// The seeds, the state and the score, which always show.
     fixed: Vec<Column>,
     /// The width of the borders, and of the marks before each row.
@@ -116,12 +120,21 @@ impl Columns {
         }
         fixed.push(Column::new(Kind::State, "progress", dashboard));
         fixed.extend(table.metric.iter().map(|metric| Column::of_metric(metric, dashboard)));
-        Self { leading, fixed, margin: BORDERS + mark_width(table) }
+        let is_main = |column: &&Column| match &column.kind {
+            Kind::Setting(key) => table.main_keys.contains(key) || table.scrolled > 0,
+            _ => true,
+        };
+        let main = leading.iter().take_while(is_main).count().max(1);
+        Self { leading, main, fixed, margin: BORDERS + mark_width(table) }
     }
 
     /// What it needs for the first settings, cut short, and no trend.
     pub fn least_width(&self) -> usize {
-        let leading = self.leading.iter().take(3).map(|column| column.width.min(NARROW_TEXT_WIDTH) + GAP);
+        let leading = self
+            .leading
+            .iter()
+            .take(self.main.min(3))
+            .map(|column| column.width.min(NARROW_TEXT_WIDTH) + GAP);
         leading.sum::<usize>() + total_width(&self.fixed) + self.margin - GAP
     }
 
@@ -133,13 +146,16 @@ impl Columns {
     /// The columns that fit, and how many settings are left out to the right.
     fn within(mut self, width: usize, dashboard: &Dashboard) -> (Vec<Column>, usize) {
         let room = (width + GAP).saturating_sub(self.margin + total_width(&self.fixed));
+        let count = self.leading.len();
+        while total_width(&self.leading) + TREND_WIDTH + GAP > room && self.leading.len() > self.main {
+            self.leading.pop();
+        }
         while total_width(&self.leading) > room
             && let Some(widest) = self.leading.iter_mut().max_by_key(|column| column.width)
             && widest.width > NARROW_TEXT_WIDTH
         {
             widest.width -= 1;
         }
-        let count = self.leading.len();
         while total_width(&self.leading) > room && self.leading.len() > 1 {
             self.leading.pop();
         }
@@ -199,6 +215,7 @@ pub(super) fn draw(view: View<'_>, columns: Columns, area: Rect, buffer: &mut Bu
     let mut inside = boxed(&title, if is_typing { ACCENT.patch(STRONG) } else { STRONG }, area, buffer);
     let note = match dashboard.runs.reading() {
         Some(read) => Some(Span::styled(format!("read {read} of {}", dashboard.runs.all().len()), WARNING)),
+        None if is_held_up(&dashboard.runs) => Some(Span::styled("a pause holds the queue", WARNING)),
         None => dashboard.runs.seconds_left().map(|left| format!("{} left", duration(left)).into()),
     };
     headnote(&title, Vec::from_iter(note), area, buffer);
@@ -233,6 +250,11 @@ pub(super) fn draw(view: View<'_>, columns: Columns, area: Rect, buffer: &mut Bu
     footnote(Line::styled(hint, QUIET), Line::styled(place, QUIET), area, buffer);
 }
 
+/// A paused run keeps its place among a sweep's jobs.
+fn is_held_up(runs: &Runs) -> bool {
+    runs.count(Health::Running) == 0 && runs.count(Health::Paused) > 0 && runs.count(Health::Queued) > 0
+}
+
 fn title(dashboard: &Dashboard, is_typing: bool) -> String {
     let table = &dashboard.table;
     let mut title = count_of(table.rows.len(), if table.is_folded { "group" } else { "run" });
@@ -265,10 +287,7 @@ fn row_line(view: View<'_>, index: usize, columns: &[Column], trend: &str, width
         ),
         _ => pad(&pointer.to_string(), mark_width(table)).into(),
     };
-    // A row with nothing to show says why in its place.
-    let first = &dashboard.runs[row.members[0]];
-    let reason =
-        if row.score.is_none() || first.health == Health::Unreadable { first.remark() } else { None };
+    let reason = in_place_of_figures(row, dashboard);
     let is_figure = |column: &Column| matches!(column.kind, Kind::Metric(_) | Kind::Trend);
     let count = if reason.is_some() {
         columns.iter().take_while(|column| !is_figure(column)).count()
@@ -281,16 +300,33 @@ fn row_line(view: View<'_>, index: usize, columns: &[Column], trend: &str, width
     });
     let mut line = joined(mark, &columns[..count], cells);
     if let Some(reason) = reason {
-        let style = remark_style(first);
-        line.push_span(Span::styled(fit(&reason, width.saturating_sub(line.width())), style));
+        line.push_span(Span::styled(fit(&reason.content, width.saturating_sub(line.width())), reason.style));
     }
     if index == table.selected {
         // Reversed, a bar or a trend would read upside down, so only the naming columns are.
-        let naming = 1 + 2 * columns.iter().take_while(|column| column.kind != Kind::State).count();
+        let naming = 2 * columns.iter().take_while(|column| column.kind != Kind::State).count();
         line.spans.iter_mut().take(naming).for_each(|span| span.style = SELECTED);
         line.spans.iter_mut().skip(naming).for_each(|span| span.style = span.style.patch(STRONG));
     }
     line
+}
+
+/// A row that lacks the table's metric shows a score of its own, or else says why it has none.
+fn in_place_of_figures(row: &Row, dashboard: &Dashboard) -> Option<Span<'static>> {
+    let first = &dashboard.runs[row.members[0]];
+    let remark = || Some(Span::styled(first.remark()?, remark_style(first)));
+    if first.health == Health::Unreadable {
+        return remark();
+    }
+    if row.score.is_some() {
+        return None;
+    }
+    let own = logs::first_metrics(&Vec::from_iter(first.series.keys().map(String::as_str)));
+    let own_score = own.score.or(own.loss).and_then(|metric| {
+        let value = last_value(&row.members, &metric, &dashboard.runs)?;
+        Some(Span::styled(format!("{} {metric}", compact(value)), QUIET))
+    });
+    if first.is_own() { remark().or(own_score) } else { own_score.or_else(remark) }
 }
 
 /// Each cell of text is one span, with the gap after it another.
