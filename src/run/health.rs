@@ -31,18 +31,18 @@ pub(crate) enum Health {
 }
 
 impl Health {
-    /// In the order in which they are counted.
+    /// In the order in which they are counted. A narrow screen leaves out the last.
     pub const ALL: [Self; 10] = [
         Self::Finished,
         Self::Running,
-        Self::Paused,
-        Self::Queued,
-        Self::Idle,
-        Self::Stopped,
-        Self::Cancelled,
         Self::Failed,
         Self::Stale,
         Self::Unreadable,
+        Self::Paused,
+        Self::Queued,
+        Self::Stopped,
+        Self::Cancelled,
+        Self::Idle,
     ];
 
     pub fn is_failure(self) -> bool {

@@ -21,8 +21,12 @@ pub(super) fn draw_bars(screen: &dyn Screen, bindings: &[Binding], buffer: &mut 
     let mut space = Space(buffer.area).inset(1);
     let mut title = Space(space.top(1));
     let (name, subject) = screen.title();
-    let badge = screen.badge();
+    let mut badge = screen.badge();
     let most = title.width().saturating_sub(MIN_TITLE_WIDTH).max(title.width() / 2);
+    while badge.width() >= most && badge.spans.len() > 2 {
+        badge.spans.truncate(badge.spans.len() - 2);
+        badge.spans.last_mut().into_iter().for_each(|last| last.content.to_mut().push('…'));
+    }
     let mut badge_area = Space(title.right((badge.width() + 1).min(most)));
     badge_area.left(1);
     badge.render(badge_area.0, buffer);

@@ -68,7 +68,7 @@ fn a_finished_run_is_trained_for_longer_and_then_the_screen_sends_nothing() {
     let mut pty = Pty::start(&scratch, "", "watch run");
     pty.expect("update 2/2");
     pty.press("t500\r");
-    pty.expect("total_steps is 512 already");
+    pty.expect("must be above 512");
     pty.press("\x7f\x7f\x7f1.536k\r");
     pty.expect("update 6/6");
     pty.expect("ppo  finished");

@@ -8,7 +8,7 @@ use super::feed::RunId;
 use super::{Dashboard, Overlay};
 use crate::cluster::{self, Request};
 use crate::run::{self, Algorithm, Folder, Health};
-use crate::text::{count_of, real_number};
+use crate::text::{count_of, real_number, with_commas};
 use crate::tui::keys::{Binding, Command};
 use crate::tui::question::Question;
 use crate::tui::screen::Session;
@@ -99,7 +99,7 @@ impl BudgetPrompt {
             .find_map(|(suffix, power)| Some(format!("{}{power}", typed.strip_suffix(suffix)?)));
         let number = real_number(expanded.as_deref().unwrap_or(typed)).filter(|number| number.fract() == 0.0);
         let number = number.with_context(|| format!("`{typed}` is no whole number"))?;
-        ensure!(number > self.present as f64, "{} is {} already", self.key, self.present);
+        ensure!(number > self.present as f64, "the new budget must be above {}", with_commas(self.present));
         Ok(number as u64)
     }
 }

@@ -154,16 +154,17 @@ fn one_run(view: View<'_>, run: &Watched, mut space: Space, buffer: &mut Buffer)
 }
 
 fn details(view: View<'_>, run: &Watched, mut space: Space, buffer: &mut Buffer) {
-    space.lines([run::progress(run, space.width()), run::load(run)], buffer);
+    space.lines([run::progress(run, space.width()), run::load(run, space.width())], buffer);
     space.lines(run::remarks(run, space.width(), space.height() / 3), buffer);
     let changes =
         view.dashboard.details.changes.iter().flat_map(|change| wrap(change, space.width(), ACCENT));
     space.lines(Vec::from_iter(changes.take(3)), buffer);
     Space(space.bottom(run.results.len().min(space.height() / 4))).lines(table_lines(&run.results), buffer);
+    let has_log = run.is_own() || !view.dashboard.details.log.is_empty();
     let is_roomy = space.width() >= 120 && space.height() >= 3 * MIN_CHART_HEIGHT;
     if is_roomy {
         charts::row_of_one_run(view, Space(space.bottom(space.height() / 3)), buffer);
-    } else {
+    } else if has_log {
         let share = if view.dashboard.details.is_log_marked { 2 } else { 1 };
         run::log(view, run, space.bottom(space.height() * share / 3), buffer);
     }
@@ -171,7 +172,7 @@ fn details(view: View<'_>, run: &Watched, mut space: Space, buffer: &mut Buffer)
         let width = policy::width(view.dashboard).min(space.width() * 2 / 5).max(MIN_PANE_WIDTH);
         policy::pane(view, space.right(width), is_roomy, buffer);
     }
-    if is_roomy {
+    if is_roomy && has_log {
         run::log(view, run, space.right(space.width() * 11 / 20), buffer);
     }
     run::settings(view, run, space.0, buffer);

@@ -51,7 +51,7 @@ pub(super) fn time_shares(run: &Watched) -> Line<'static> {
 }
 
 /// Where it trains or last trained, and what it uses there.
-pub(super) fn load(run: &Watched) -> Line<'static> {
+pub(super) fn load(run: &Watched, width: usize) -> Line<'static> {
     let status = &run.status;
     let facts = [
         ("host", (!status.host.is_empty()).then(|| fit(&status.host, 40))),
@@ -63,7 +63,13 @@ pub(super) fn load(run: &Watched) -> Line<'static> {
     let fact = |(label, value): (&str, Option<String>)| {
         Some([Span::styled(format!("{label} "), QUIET), format!("{}  ", value?).into()])
     };
-    facts.into_iter().filter_map(fact).flatten().collect()
+    let mut line = Line::default();
+    for [label, value] in facts.into_iter().filter_map(fact) {
+        if line.width() + label.width() + value.width() <= width + 2 {
+            line.extend([label, value]);
+        }
+    }
+    line
 }
 
 /// The part that it is in, and what has gone wrong, in at most so many lines.
@@ -89,7 +95,7 @@ pub(super) fn remark_style(run: &Watched) -> Style {
 pub(super) fn facts(view: View<'_>, run: &Watched, area: Rect, buffer: &mut Buffer) {
     let title = if view.dashboard.is_single() { "Run" } else { &run.name };
     let mut inside = boxed(title, STRONG, area, buffer).inset(1);
-    inside.lines([load(run)], buffer);
+    inside.lines([load(run, inside.width())], buffer);
     let mut sections = sections(view, run);
     sections.pop();
     let settings = setting_lines(&sections, inside.width());
@@ -115,13 +121,15 @@ fn without_date(line: &str) -> &str {
 
 pub(super) fn settings(view: View<'_>, run: &Watched, area: Rect, buffer: &mut Buffer) {
     let details = &view.dashboard.details;
-    let mut inside = pane("Settings", !details.is_log_marked, area, buffer);
-    if run.settings.is_empty() {
-        let text =
-            if run.is_own() { "Its config.toml cannot be read." } else { "This log has no gridlab config." };
-        return inside.lines(wrap(text, inside.width(), QUIET), buffer);
-    }
-    let lines = setting_lines(&sections(view, run), inside.width());
+    let mut inside =
+        pane(if run.is_own() { "Settings" } else { "Metrics" }, !details.is_log_marked, area, buffer);
+    let lines = if !run.is_own() {
+        metric_lines(run, inside.width())
+    } else if run.settings.is_empty() {
+        wrap("Its config.toml cannot be read.", inside.width(), QUIET)
+    } else {
+        setting_lines(&sections(view, run), inside.width())
+    };
     let overflow = lines.len().saturating_sub(inside.height());
     view.measured(|geometry| geometry.settings_overflow = overflow);
     let first = details.settings_scroll.min(overflow);
@@ -188,6 +196,22 @@ fn setting_lines(sections: &[Section<'_>], width: usize) -> Vec<Line<'static>> {
                 Span::styled(other, QUIET),
             ]));
         }
+    }
+    lines
+}
+
+/// Another program's log has no settings, so its details are what it holds.
+fn metric_lines(run: &Watched, width: usize) -> Vec<Line<'static>> {
+    let name_width = run.series.keys().map(|name| name.width()).max().unwrap_or(0).min(width / 2);
+    let row = |name: &str, last: &str, step: &str, count: &str| {
+        format!("{}{last:>10}{step:>14}{count:>12}", pad(name, name_width))
+    };
+    let mut lines = vec![Line::styled(row("", "last", "at step", "values"), QUIET)];
+    for (name, series) in &run.series {
+        let last = run.last(name).map_or("-".into(), compact);
+        lines.push(
+            row(name, &last, &with_commas(series.last_step() as u64), &with_commas(series.count())).into(),
+        );
     }
     lines
 }
