@@ -84,7 +84,8 @@ impl<'a> Canvas<'a> {
     }
 
     pub fn line(&mut self, points: &[[f64; 2]], pen: Pen) {
-        // Without colour, only its gaps set a dim curve apart.
+        // Without colour, a dim curve has gaps and a bright one is thick.
+        let is_thick = pen.layer == Layer::Bright && self.theme.colors == Colors::None && !self.theme.ascii;
         let is_dotted = pen.layer == Layer::Dim && self.theme.colors == Colors::None && !self.theme.ascii;
         let mut before = None;
         for point in points {
@@ -97,7 +98,11 @@ impl<'a> Canvas<'a> {
                 let share = step as f64 / length;
                 let x = from[0] + share * (to[0] - from[0]);
                 if !is_dotted || x.round() % 2.0 == 0.0 {
-                    self.set(x, from[1] + share * (to[1] - from[1]), pen);
+                    let y = from[1] + share * (to[1] - from[1]);
+                    self.set(x, y, pen);
+                    if is_thick {
+                        self.set(x, if y < 1.0 { y + 1.0 } else { y - 1.0 }, pen);
+                    }
                 }
             }
         }
@@ -116,6 +121,10 @@ impl<'a> Canvas<'a> {
     pub fn band(&mut self, band: &[Spread], pen: Pen) {
         for pair in band.windows(2) {
             let (Some(left), Some(right)) = (self.dot_x(pair[0].x), self.dot_x(pair[1].x)) else { continue };
+            // A log scale has no place for a stretch that lies wholly below 0.
+            if pair.iter().any(|spread| self.dot_y(spread.high).is_none()) {
+                continue;
+            }
             for x in left.ceil().max(0.0) as usize..=right.min(self.last_x()) as usize {
                 let share = if right > left { (x as f64 - left) / (right - left) } else { 0.0 };
                 let edge = |end: fn(&Spread) -> f64| {

@@ -51,7 +51,7 @@ pub(crate) struct Curve {
     pub points: Vec<[f64; 2]>,
     /// An interval, or the range of several seeds, in the order of x.
     pub band: Vec<Spread>,
-    /// The values that `points` are means of, which keep spikes in sight.
+    /// The lowest and the highest of the values that each point is the mean of, which keep spikes in sight.
     pub extremes: Vec<[f64; 2]>,
 }
 
@@ -159,7 +159,8 @@ impl Chart {
             };
             let style = curve_style(bright, theme);
             let faded = Pen { layer: Layer::Band, style: style.patch(QUIET) };
-            if place < MAX_BANDS {
+            // Without colour, a band's dots could not be told from those of dim curves.
+            if place < MAX_BANDS && (!is_plain || bright_count == self.curves.len()) {
                 canvas.band(&self.smoothed_band(&curve.band), faded);
             }
             // Among other curves, grey dots would seem to be theirs.
@@ -167,6 +168,9 @@ impl Chart {
                 &curve.extremes,
                 if self.curves.len() > 1 { faded } else { Pen { style: grey, ..faded } },
             );
+            if self.y.fits_outliers {
+                curve.extremes.chunks(2).for_each(|low_and_high| canvas.line(low_and_high, faded));
+            }
             let style = if is_plain { STRONG } else { style };
             canvas.line(&line, Pen { layer: Layer::Bright, style });
             canvas.mark_outliers(curve.points.iter().chain(&curve.extremes), style);

@@ -61,7 +61,11 @@ impl Scale {
                 ticks.iter().map(|tick| tick.label.len() + 2).sum::<usize>() <= columns || ticks.len() <= 2
             };
             let mut choices = round_steps(least_step).map(|step| linear_ticks(low, high, step));
-            choices.find(has_room).unwrap_or_default()
+            let mut ticks = choices.find(has_room).unwrap_or_default();
+            if axis.is_seconds {
+                ticks.iter_mut().for_each(|tick| tick.label.push('s'));
+            }
+            ticks
         };
         Self { low, high, is_log, ticks }
     }
