@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::feed::RunId;
 use super::{Dashboard, curves, draw};
 use crate::logs::{self, FirstMetrics};
-use crate::run::ByTrial;
+use crate::run::{ByTrial, Watched};
 
 /// A dim curve lengthens the x axis to at most so many times the bright ones' length.
 const DIM_REACH: f64 = 8.0;
@@ -23,7 +23,8 @@ impl Dashboard {
             self.metrics_of(&shown)
         };
         let FirstMetrics { loss, score } = self.first_metrics(&shown, &shown_metrics);
-        self.table.metric = self.chosen_score.clone().or(score).or(loss);
+        self.table.metric =
+            self.chosen_score.clone().or_else(|| Some(self.most_common(score.or(loss)?, &shown)));
         self.table.rank(&self.runs);
 
         // Other programs name their metrics otherwise, so the charts go by the chosen row.
@@ -60,6 +61,18 @@ impl Dashboard {
         let dim_ends = dim.iter().map(|series| curves::end_of(series, axis)).filter(|end| *end <= reach);
         let end = dim_ends.fold(end, f64::max);
         [start, if end > start { end } else { start + 1.0 }]
+    }
+
+    /// `usual`, unless more runs have a score of another name.
+    fn most_common(&self, usual: String, ids: &[RunId]) -> String {
+        let begun = || ids.iter().map(|id| &self.runs[*id]).filter(|run| !run.series.is_empty());
+        let count = |metric: &String| begun().filter(|run| run.series.contains_key(metric)).count();
+        let lacking = begun().filter(|run| !run.series.contains_key(&usual));
+        let own_score =
+            |run: &Watched| logs::first_metrics(&Vec::from_iter(run.series.keys().map(String::as_str))).score;
+        let others: BTreeSet<String> = lacking.filter_map(own_score).collect();
+        // Of equally common ones the last is taken.
+        others.into_iter().chain([usual.clone()]).max_by_key(count).unwrap_or(usual)
     }
 
     fn bright_runs(&self) -> Vec<RunId> {

@@ -60,6 +60,8 @@ impl Scale {
             let has_room = |ticks: &Vec<Tick>| {
                 ticks.iter().map(|tick| tick.label.len() + 2).sum::<usize>() <= columns || ticks.len() <= 2
             };
+            // Steps are whole.
+            let least_step = if high - low >= 2.0 { least_step.max(1.0) } else { least_step };
             let mut choices = round_steps(least_step).map(|step| linear_ticks(low, high, step));
             let mut ticks = choices.find(has_room).unwrap_or_default();
             if axis.is_seconds {
