@@ -186,7 +186,7 @@ impl<'a> Canvas<'a> {
         }
     }
 
-    fn mark(&mut self, [x, y]: [f64; 2], mark: char, style: Style) {
+    pub fn mark(&mut self, [x, y]: [f64; 2], mark: char, style: Style) {
         let index = self.index(self.column_of(x), self.row_of(y));
         self.cells[index] = Cell { pen: Pen { layer: Layer::Mark, style }, dots: 0, mark };
     }

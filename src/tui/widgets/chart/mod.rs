@@ -173,6 +173,12 @@ impl Chart {
             }
             let style = if is_plain { STRONG } else { style };
             canvas.line(&line, Pen { layer: Layer::Bright, style });
+            // One dot would be overlooked.
+            if let [only @ [_, y]] = line[..]
+                && (!self.y.is_log || y > 0.0)
+            {
+                canvas.mark(only, '•', style);
+            }
             canvas.mark_outliers(curve.points.iter().chain(&curve.extremes), style);
             if bright_count > 1 {
                 // Each curve has its digit at other places, so that curves which coincide all show.

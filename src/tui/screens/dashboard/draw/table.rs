@@ -287,13 +287,11 @@ fn row_line(view: View<'_>, index: usize, columns: &[Column], trend: &str, width
         ),
         _ => pad(&pointer.to_string(), mark_width(table)).into(),
     };
-    let reason = in_place_of_figures(row, dashboard);
     let is_figure = |column: &Column| matches!(column.kind, Kind::Metric(_) | Kind::Trend);
-    let count = if reason.is_some() {
-        columns.iter().take_while(|column| !is_figure(column)).count()
-    } else {
-        columns.len()
-    };
+    let before_figures = columns.iter().take_while(|column| !is_figure(column)).count();
+    let has_room = width >= mark.width() + total_width(&columns[..before_figures]) + NARROW_TEXT_WIDTH;
+    let reason = if has_room { in_place_of_figures(row, dashboard) } else { None };
+    let count = if reason.is_some() { before_figures } else { columns.len() };
     let cells = columns.iter().map(|column| match column.kind {
         Kind::Trend => Line::styled(trend.to_owned(), if index == table.selected { ACCENT } else { QUIET }),
         _ => cell(&column.kind, row, dashboard),
