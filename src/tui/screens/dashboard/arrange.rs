@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::feed::RunId;
+use super::feed::{Detail, RunId};
 use super::{Dashboard, curves, draw};
 use crate::logs::{self, FirstMetrics};
 use crate::run::{ByTrial, Watched};
@@ -40,7 +40,9 @@ impl Dashboard {
         };
         self.charts.arrange(leading.into_iter().flatten().collect(), &metrics);
 
-        self.runs.focus_on(&self.bright_runs());
+        let looks_closely = self.charts.cursor.is_some() || self.charts.zoom.is_some();
+        let detail = if looks_closely { Detail::EveryValue } else { Detail::WholeCurve };
+        self.runs.focus_on(&self.bright_runs(), detail);
     }
 
     /// The stretch of the x axis that a metric's chart shows without zoom. One metric may count epochs while another

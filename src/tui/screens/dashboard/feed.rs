@@ -17,7 +17,8 @@ pub(super) type RunId = usize;
 /// The points of one metric in all runs together, and the limits for each run.
 const COARSE_POINTS: usize = 64_000;
 const MIN_POINTS: usize = 64;
-const MAX_COARSE_POINTS: usize = 2048;
+/// No chart has room for more, unless it is zoomed.
+pub(super) const DRAWN_POINTS: usize = 2048;
 /// The points of all metrics in all finely read runs together.
 const FINE_POINTS: usize = 800_000;
 /// A login node is shared.
@@ -30,6 +31,14 @@ const REST_FACTOR: u32 = 10;
 pub(super) enum Supply {
     Fixed(Vec<Source>),
     Found(Finder),
+}
+
+/// What the bright curves are needed for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Detail {
+    WholeCurve,
+    /// For the cursor and for zoom.
+    EveryValue,
 }
 
 /// What has changed since the screen last asked.
@@ -111,10 +120,11 @@ impl Feed {
     }
 
     /// Reads these runs finely, or on from where it was, and forgets the others.
-    pub fn read_finely(&self, runs: &[(RunId, &Watched)]) {
+    pub fn read_finely(&self, runs: &[(RunId, &Watched)], detail: Detail) {
         let series: usize = runs.iter().map(|(_, run)| run.series.len()).sum();
         // Few different limits, so that a run is seldom read again for a new one.
         let max_points = (FINE_POINTS / series.max(1).next_power_of_two()).max(MIN_POINTS);
+        let max_points = if detail == Detail::EveryValue { max_points } else { max_points.min(DRAWN_POINTS) };
         let request =
             |(id, run): &(RunId, &Watched)| FineRequest { id: *id, source: run.source.clone(), max_points };
         self.0.lock().wanted = Some(runs.iter().map(request).collect());
@@ -170,7 +180,7 @@ impl Shared {
     fn open(&self, sources: Vec<Source>) {
         let first = self.lock().slots.len();
         let count = first + sources.len();
-        let max_points = (COARSE_POINTS / count.max(1)).clamp(MIN_POINTS, MAX_COARSE_POINTS);
+        let max_points = (COARSE_POINTS / count.max(1)).clamp(MIN_POINTS, DRAWN_POINTS);
         for (id, source) in (first..).zip(sources) {
             let run = Watched::open(source, max_points);
             let mut state = self.lock();

@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Index;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use super::feed::{Feed, RunId, Supply};
+use super::feed::{DRAWN_POINTS, Detail, Feed, RunId, Supply};
 use crate::logs::Series;
 use crate::run::{Health, Watched};
 
@@ -19,6 +20,7 @@ pub(super) struct Runs {
     fine: BTreeMap<RunId, Watched>,
     /// Those that were last asked to be read finely.
     wanted: Vec<RunId>,
+    detail: Detail,
     /// Whether one of them has grown since.
     wanted_has_changed: bool,
     unread: BTreeSet<RunId>,
@@ -45,6 +47,7 @@ impl Runs {
             coarse: Vec::new(),
             fine: BTreeMap::new(),
             wanted: Vec::new(),
+            detail: Detail::WholeCurve,
             wanted_has_changed: false,
             unread: BTreeSet::new(),
             has_scanned: false,
@@ -92,19 +95,19 @@ impl Runs {
         change
     }
 
-    /// Has these runs read first, and then finely if their curves have been thinned.
-    pub fn focus_on(&mut self, ids: &[RunId]) {
+    /// Has these runs read first, and then finely if their curves have been thinned too far.
+    pub fn focus_on(&mut self, ids: &[RunId], detail: Detail) {
         let unread: Vec<RunId> = ids.iter().copied().filter(|id| self.unread.contains(id)).collect();
         self.refresh(&unread);
-        let is_thinned = |id: &RunId| {
-            self[*id]
-                .series
-                .values()
-                .any(|series| series.points().first().is_some_and(|point| point.count() > 1))
+        let is_too_coarse = |series: &Arc<Series>| {
+            let is_thinned = series.points().first().is_some_and(|point| point.count() > 1);
+            is_thinned && (detail == Detail::EveryValue || series.points().len() < DRAWN_POINTS / 4)
         };
-        let wanted: Vec<RunId> = ids.iter().copied().filter(is_thinned).collect();
-        if wanted != self.wanted || self.wanted_has_changed {
-            self.feed.read_finely(&Vec::from_iter(wanted.iter().map(|id| (*id, &self[*id]))));
+        let wanted =
+            Vec::from_iter(ids.iter().copied().filter(|id| self[*id].series.values().any(is_too_coarse)));
+        if wanted != self.wanted || detail != self.detail || self.wanted_has_changed {
+            self.feed.read_finely(&Vec::from_iter(wanted.iter().map(|id| (*id, &self[*id]))), detail);
+            self.detail = detail;
             self.fine.retain(|id, _| wanted.contains(id));
             self.wanted = wanted;
             self.wanted_has_changed = false;
