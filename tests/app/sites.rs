@@ -2,7 +2,8 @@
 
 use std::process::{Command, Output};
 
-use crate::support::{Daemon, Scratch, wait_until};
+use crate::pty::Pty;
+use crate::support::{BRIEF, Daemon, Scratch, in_project, wait_until};
 
 /// Each stand-in notes its call. `sbatch` answers as on a site with several clusters.
 fn with_stand_ins(scontrol: &str) -> Scratch {
@@ -127,4 +128,22 @@ fn training_keeps_to_its_share_of_the_node() {
     assert_eq!(working_threads("--threads 8", &[&step[..], &[("SLURM_PTY_PORT", "1")]].concat()), 4);
     let cores = std::thread::available_parallelism().unwrap().to_string();
     assert_eq!(working_threads("--alone", &[("OMPI_COMM_WORLD_LOCAL_SIZE", &cores)]), 1);
+}
+
+#[test]
+fn a_screen_extends_a_slurm_sweeps_run_through_sbatch_with_its_stored_options() {
+    let scratch = with_stand_ins("");
+    scratch.ok(&format!("train quickstart {BRIEF} --out runs/rates/seed=0"));
+    std::fs::copy(in_project("tests/fixtures/control-v1/slurm.json"), scratch.path("runs/rates/slurm.json"))
+        .unwrap();
+    let mut pty = Pty::start(&scratch, "PATH=$PWD/bin:$PATH", "watch rates");
+    pty.expect("finished");
+    pty.press("t\r");
+    pty.expect("as Slurm job 77");
+    let script = scratch.read("submitted");
+    for option in ["--partition=short", "--time=2:00:00", "--mem=4G", "--account=lab"] {
+        assert!(script.contains(option), "{option}:\n{script}");
+    }
+    assert!(scratch.read("runs/rates/seed=0/config.toml").contains("total_steps = 1024"));
+    assert_eq!(scratch.logged_steps("runs/rates/seed=0"), 2, "nothing trains on this node");
 }
