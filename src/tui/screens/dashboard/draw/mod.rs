@@ -10,6 +10,7 @@
 
 mod cells;
 mod charts;
+mod columns;
 mod policy;
 mod run;
 mod table;
@@ -107,7 +108,7 @@ fn many_runs(view: View<'_>, mut space: Space, buffer: &mut Buffer) {
         (rows + 3).max(if has_policy { policy::height(dashboard).max(space.height() / 3) } else { 0 });
     let mut top = Space(space.top(wanted.min(most)));
 
-    let columns = table::Columns::of(view);
+    let columns = columns::Columns::of(view);
     let policy_width = policy::width(dashboard).min(top.width() / 3);
     if has_policy && top.width() >= columns.least_width() + policy_width {
         policy::pane(view, top.right(policy_width), false, buffer);
