@@ -264,6 +264,14 @@ impl Watched {
         (!remarks.is_empty()).then(|| remarks.join("; "))
     }
 
+    /// The part of [`Self::remark`] that tells what is wrong with its metrics.
+    pub fn damage(&self) -> Option<String> {
+        match &self.inner {
+            Inner::Own(own) => own.damage(self.health),
+            Inner::Other(_) => self.remark(),
+        }
+    }
+
     /// Names the first metric that had finite values, and has had none since it became NaN or infinite.
     fn divergence(&self) -> Option<String> {
         let diverged = self.series.iter().filter_map(|(name, series)| {

@@ -90,7 +90,7 @@ fn rows(app: &App, count: usize) -> Vec<String> {
     let shown = drawn(app, 100, 60, UNICODE);
     let rows = shown.lines().skip(3).take_while(|line| !line.contains('╰'));
     let cells = |row: &str| {
-        Vec::from_iter(row.split([' ', '│', '›']).filter(|cell| !cell.is_empty()).take(count)).join(" ")
+        Vec::from_iter(row.split([' ', '│', '›', '!']).filter(|cell| !cell.is_empty()).take(count)).join(" ")
     };
     rows.map(cells).filter(|row| !row.is_empty()).collect()
 }
@@ -210,6 +210,19 @@ fn logs(files: &[(&str, String)]) -> TempDir {
     let parent = TempDir::new().unwrap();
     files.iter().for_each(|(name, text)| fs::write(parent.path().join(name), text).unwrap());
     parent
+}
+
+#[test]
+fn a_damaged_log_keeps_its_score_and_says_why_in_its_own_row() {
+    let parent = logs(&[
+        ("sound.csv", "step,reward\n1,5\n2,9\n".into()),
+        ("worn.csv", "step,reward\n1,2\n1,2,3,4\n3,4\n".into()),
+    ]);
+    let app = watching(&parent);
+    assert!(screen(&app).contains("│! worn.csv"));
+    let rows = rows(&app, 8);
+    assert!(rows[0].starts_with("sound.csv running 9.000") && !rows[0].contains("damaged"), "{rows:?}");
+    assert!(rows[1].starts_with("worn.csv running 4.000") && rows[1].contains("has 1 damaged"), "{rows:?}");
 }
 
 #[test]

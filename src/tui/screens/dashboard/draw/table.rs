@@ -4,6 +4,7 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::text::{Line, Span};
 
+use super::super::feed::RunId;
 use super::super::groups::heading;
 use super::super::runs::Runs;
 use super::super::symptoms::symptoms;
@@ -90,19 +91,31 @@ fn row_line(view: View<'_>, index: usize, columns: &[Column], trend: &str, width
     let dashboard = view.dashboard;
     let table = &dashboard.table;
     let row = &table.rows[index];
+    let trouble = trouble_in(&row.members, &dashboard.runs)
+        .map(|(run, remark)| Span::styled(remark, remark_style(run)));
     let pointer = if index == table.selected { '›' } else { ' ' };
     let mark = match table.bright_rows().into_iter().find(|bright| bright.row == index) {
         Some(BrightRow { pen, .. }) if !table.pinned.is_empty() => Span::styled(
             format!("{pointer}{} ", curve_digit(pen)),
             curve_style(pen, view.theme).patch(STRONG),
         ),
-        _ => pad(&pointer.to_string(), mark_width(table)).into(),
+        _ => match &trouble {
+            Some(trouble) if index != table.selected => {
+                Span::styled(pad("!", mark_width(table)), trouble.style)
+            }
+            _ => pad(&pointer.to_string(), mark_width(table)).into(),
+        },
     };
-    let is_figure = |column: &Column| matches!(column.kind, Kind::Metric(_) | Kind::Trend);
-    let before_figures = columns.iter().take_while(|column| !is_figure(column)).count();
-    let has_room = width >= mark.width() + total_width(&columns[..before_figures]) + NARROW_TEXT_WIDTH;
-    let reason = if has_room { in_place_of_figures(row, dashboard) } else { None };
-    let count = if reason.is_some() { before_figures } else { columns.len() };
+    // Words take the place of the figures after the score, or of all if there is no score.
+    let is_figure = |column: &&Column| matches!(column.kind, Kind::Metric(_) | Kind::Trend);
+    let kept = columns.len() - columns.iter().filter(is_figure).count() + usize::from(row.score.is_some());
+    let has_room = width >= mark.width() + total_width(&columns[..kept]) + NARROW_TEXT_WIDTH;
+    let reason = match row.score {
+        _ if !has_room => None,
+        Some(_) => trouble,
+        None => own_score(row, &dashboard.runs).or(trouble),
+    };
+    let count = if reason.is_some() { kept } else { columns.len() };
     let cells = columns.iter().map(|column| match column.kind {
         Kind::Trend => Line::styled(trend.to_owned(), if index == table.selected { ACCENT } else { QUIET }),
         _ => cell(&column.kind, row, dashboard),
@@ -120,22 +133,21 @@ fn row_line(view: View<'_>, index: usize, columns: &[Column], trend: &str, width
     line
 }
 
-/// A row that lacks the table's metric shows a score of its own, or else says why it has none.
-fn in_place_of_figures(row: &Row, dashboard: &Dashboard) -> Option<Span<'static>> {
-    let first = &dashboard.runs[row.members[0]];
-    let remark = || Some(Span::styled(first.remark()?, remark_style(first)));
-    if first.health == Health::Unreadable {
-        return remark();
-    }
-    if row.score.is_some() {
-        return None;
-    }
+/// For another program's log, which may lack the table's metric and have a score of another name.
+fn own_score(row: &Row, runs: &Runs) -> Option<Span<'static>> {
+    let first = Some(&runs[row.members[0]]).filter(|run| !run.is_own())?;
     let own = logs::first_metrics(&Vec::from_iter(first.series.keys().map(String::as_str)));
-    let own_score = own.score.or(own.loss).and_then(|metric| {
-        let value = last_value(&row.members, &metric, &dashboard.runs)?;
-        Some(Span::styled(format!("{} {metric}", compact(value)), QUIET))
-    });
-    if first.is_own() { remark().or(own_score) } else { own_score.or_else(remark) }
+    let metric = own.score.or(own.loss)?;
+    let value = last_value(&row.members, &metric, runs)?;
+    Some(Span::styled(format!("{} {metric}", compact(value)), QUIET))
+}
+
+/// A failure of one of the runs, or else damage to its files.
+fn trouble_in<'a>(members: &[RunId], runs: &'a Runs) -> Option<(&'a Watched, String)> {
+    // A passing stage, or the fact of a stop, is no trouble.
+    let trouble =
+        |run: &'a Watched| Some((run, if run.health.is_failure() { run.remark()? } else { run.damage()? }));
+    members.iter().filter_map(|id| trouble(&runs[*id])).min_by_key(|(run, _)| !run.health.is_failure())
 }
 
 /// Each cell of text is one span, with the gap after it another.
@@ -173,15 +185,13 @@ pub(super) fn chosen_row(view: View<'_>) -> Line<'static> {
 /// What has gone wrong in the chosen row.
 pub(super) fn remark(view: View<'_>, width: usize) -> Vec<Line<'static>> {
     let Dashboard { table, runs, .. } = view.dashboard;
-    let trouble = |run: &Watched| {
-        // A passing stage, or the fact of a stop, is not worth moving the charts for.
-        let is_routine = run.health.is_live() && run.is_own() || run.health == Health::Stopped;
-        if is_routine { symptoms(run) } else { run.remark().or_else(|| symptoms(run)) }
-    };
-    let troubles = table.members().iter().filter_map(|id| Some((&runs[*id], trouble(&runs[*id])?)));
-    let Some((run, remark)) = troubles.min_by_key(|(run, _)| !run.health.is_failure()) else {
-        return Vec::new();
-    };
+    let members = || table.members().iter().map(|id| &runs[*id]);
+    // Such as a task that was cancelled, or a run that ended early.
+    let is_notable = |run: &&Watched| !run.health.is_live() && run.health != Health::Stopped;
+    let found = trouble_in(table.members(), runs)
+        .or_else(|| members().find_map(|run| Some((run, symptoms(run)?))))
+        .or_else(|| members().filter(is_notable).find_map(|run| Some((run, run.remark()?))));
+    let Some((run, remark)) = found else { return Vec::new() };
     let who = match &run.seed {
         _ if table.members().len() == 1 => String::new(),
         Some(seed) => format!("seed {seed}: "),
