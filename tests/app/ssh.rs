@@ -79,7 +79,7 @@ fn training_outlives_a_cut_connection_and_is_watched_over_the_next() {
         "C.UTF-8",
         "$gridlab train quickstart --out run --threads 1 --set total_steps=3e7; true",
     );
-    first.expect("Policy at step 1");
+    first.expect("╰ update 1 ");
     signal(first.pid(), libc::SIGKILL);
     first.exit_status();
     let logged = scratch.logged_steps("run");
