@@ -206,6 +206,11 @@ impl Watched {
         self.series.get(metric).map(|series| series.last).filter(|last| last.is_finite())
     }
 
+    /// The loss and the score to show first, of the metrics that it has.
+    pub fn first_metrics(&self) -> logs::FirstMetrics {
+        logs::first_metrics(&Vec::from_iter(self.series.keys().map(String::as_str)))
+    }
+
     /// The share of the run that is done. Another program's log does not tell, and gives 0.
     pub fn progress(&self) -> f64 {
         if !self.is_own() {
@@ -311,7 +316,7 @@ impl Watched {
         if self.series.is_empty() {
             return "no values".into();
         }
-        let first = logs::first_metrics(&Vec::from_iter(self.series.keys().map(String::as_str)));
+        let first = self.first_metrics();
         let mut parts = vec![format!("step {}", self.step)];
         for name in [first.loss, first.score].into_iter().flatten() {
             parts.extend(self.last(&name).map(|value| format!("{name} {}", compact(value))));

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::feed::{Detail, RunId};
 use super::{Dashboard, curves, draw};
 use crate::logs::{self, FirstMetrics};
-use crate::run::{ByTrial, Watched};
+use crate::run::ByTrial;
 
 /// A dim curve lengthens the x axis to at most so many times the bright ones' length.
 const DIM_REACH: f64 = 8.0;
@@ -70,9 +70,7 @@ impl Dashboard {
         let begun = || ids.iter().map(|id| &self.runs[*id]).filter(|run| !run.series.is_empty());
         let count = |metric: &String| begun().filter(|run| run.series.contains_key(metric)).count();
         let lacking = begun().filter(|run| !run.series.contains_key(&usual));
-        let own_score =
-            |run: &Watched| logs::first_metrics(&Vec::from_iter(run.series.keys().map(String::as_str))).score;
-        let others: BTreeSet<String> = lacking.filter_map(own_score).collect();
+        let others: BTreeSet<String> = lacking.filter_map(|run| run.first_metrics().score).collect();
         // Of equally common ones the last is taken.
         others.into_iter().chain([usual.clone()]).max_by_key(count).unwrap_or(usual)
     }

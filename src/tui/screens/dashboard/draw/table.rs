@@ -13,7 +13,6 @@ use super::super::{Dashboard, Overlay};
 use super::columns::{Column, Columns, Kind, NARROW_TEXT_WIDTH, cell, mark_width, total_width};
 use super::run::remark_style;
 use super::{View, cells};
-use crate::logs;
 use crate::run::{Health, Watched};
 use crate::text::{compact, count_of, duration};
 use crate::tui::theme::{ACCENT, QUIET, SELECTED, STRONG, WARNING};
@@ -136,7 +135,7 @@ fn row_line(view: View<'_>, index: usize, columns: &[Column], trend: &str, width
 /// For another program's log, which may lack the table's metric and have a score of another name.
 fn own_score(row: &Row, runs: &Runs) -> Option<Span<'static>> {
     let first = Some(&runs[row.members[0]]).filter(|run| !run.is_own())?;
-    let own = logs::first_metrics(&Vec::from_iter(first.series.keys().map(String::as_str)));
+    let own = first.first_metrics();
     let metric = own.score.or(own.loss)?;
     let value = last_value(&row.members, &metric, runs)?;
     Some(Span::styled(format!("{} {metric}", compact(value)), QUIET))
