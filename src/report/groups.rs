@@ -16,9 +16,14 @@ pub(super) struct Group<'a> {
 }
 
 /// A key's last part, unless another of `keys` has that too.
-pub(super) fn short_key<'a>(key: &'a str, keys: &[&str]) -> &'a str {
-    let namesakes = keys.iter().filter(|other| last_part(other) == last_part(key)).count();
+pub(super) fn short_key<'a>(key: &'a str, keys: &[impl AsRef<str>]) -> &'a str {
+    let namesakes = keys.iter().filter(|other| last_part(other.as_ref()) == last_part(key)).count();
     if namesakes == 1 { last_part(key) } else { key }
+}
+
+/// One of `keys` as the heading of its column.
+pub(crate) fn key_heading<'a>(key: &'a str, keys: &[impl AsRef<str>]) -> &'a str {
+    if key == "env.id" { "env" } else { short_key(key, keys) }
 }
 
 /// The dotted key that `typed` means.

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use unicode_width::UnicodeWidthStr;
 
 use super::distinct;
-use super::groups::short_key;
+use super::groups::key_heading;
 use super::layout::{Columns, GAP, WIDTH, left_aligned, wrapped};
 use super::reading::read_settings;
 use crate::run::{EvalPlan, Evaluation, Source, Summary};
@@ -162,7 +162,7 @@ impl Leaderboard {
         };
         let keys = self.differing_keys();
         let of_key = |key: &&str| {
-            let heading = if *key == "env.id" { "env" } else { short_key(key, &keys) };
+            let heading = key_heading(key, &keys);
             label(heading, &|entry| entry.settings.get(*key).map_or("-", String::as_str))
         };
         let mut settings: Vec<Label> = keys.iter().map(of_key).collect();

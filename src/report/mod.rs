@@ -31,6 +31,7 @@ use serde::Serialize;
 use self::baseline::Candidate;
 use self::cautions::{Series, warn_of_runs_without, warn_of_timeless, warn_of_weak_evidence};
 pub(crate) use self::fresh::evaluate_afresh;
+pub(crate) use self::groups::key_heading;
 use self::groups::{Group, full_key, groups, short_key, with_dependents};
 pub(crate) use self::heatmaps::Heatmaps;
 pub(crate) use self::leaderboard::Leaderboard;

@@ -89,17 +89,6 @@ fn place_in_names(key: &str, groups: &[Vec<RunId>], runs: &Runs) -> Option<usize
     groups.iter().find_map(|group| runs[group[0]].name.find(&part))
 }
 
-/// A key as a heading: its last part, unless another of `keys` ends alike.
-pub(super) fn heading<'a>(key: &'a str, keys: &[String]) -> &'a str {
-    if key == "env.id" {
-        "env"
-    } else if keys.iter().any(|other| other != key && last_part(other) == last_part(key)) {
-        key
-    } else {
-        last_part(key)
-    }
-}
-
 /// What the names of some runs say beyond their settings and seeds. It is empty for a plain grid.
 pub(super) fn own_words(members: &[RunId], runs: &Runs) -> String {
     let mut names: Vec<String> = Vec::new();

@@ -8,7 +8,7 @@ use super::groups::{self, natural_order};
 use super::runs::Runs;
 use super::{curves, filter};
 use crate::logs::Axis;
-use crate::report::{iqm, is_lower_better};
+use crate::report::{iqm, is_lower_better, key_heading};
 use crate::run::Watched;
 use crate::tui::keys::Motion;
 use crate::tui::widgets::MAX_BRIGHT_CURVES;
@@ -285,7 +285,7 @@ impl Table {
             return run.name.clone();
         }
         let setting = |key: &String| {
-            Some(format!("{}={}", groups::heading(key, &self.keys), short_value(run.settings.get(key)?)))
+            Some(format!("{}={}", key_heading(key, &self.keys), short_value(run.settings.get(key)?)))
         };
         let keys = if self.main_keys.is_empty() { &self.columns } else { &self.main_keys };
         let words = Some(groups::own_words(members, runs)).filter(|words| !words.is_empty());

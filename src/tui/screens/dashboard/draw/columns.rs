@@ -4,10 +4,9 @@ use ratatui::text::Line;
 use unicode_width::UnicodeWidthStr;
 
 use super::super::Dashboard;
-use super::super::groups::heading;
 use super::super::table::{Row, SortKey, Table, last_value, short_value};
 use super::{View, cells};
-use crate::report::is_lower_better;
+use crate::report::{is_lower_better, key_heading};
 use crate::tui::theme::QUIET;
 use crate::tui::widgets::fit;
 
@@ -102,7 +101,7 @@ impl Columns {
             leading.push(Column::new(Kind::Name, "name", dashboard));
         }
         for key in table.columns.iter().skip(table.scrolled) {
-            leading.push(Column::new(Kind::Setting(key.clone()), heading(key, &table.keys), dashboard));
+            leading.push(Column::new(Kind::Setting(key.clone()), key_heading(key, &table.keys), dashboard));
         }
         let mut fixed = Vec::new();
         let mut seeds = dashboard.runs.all().iter().filter_map(|run| run.seed.as_ref());

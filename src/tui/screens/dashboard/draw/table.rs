@@ -5,7 +5,6 @@ use ratatui::layout::Rect;
 use ratatui::text::{Line, Span};
 
 use super::super::feed::RunId;
-use super::super::groups::heading;
 use super::super::runs::Runs;
 use super::super::symptoms::symptoms;
 use super::super::table::{BrightRow, Row, SortKey, last_value};
@@ -13,6 +12,7 @@ use super::super::{Dashboard, Overlay};
 use super::columns::{Column, Columns, Kind, NARROW_TEXT_WIDTH, cell, mark_width, total_width};
 use super::run::remark_style;
 use super::{View, cells};
+use crate::report::key_heading;
 use crate::run::{Health, Watched};
 use crate::text::{compact, count_of, duration};
 use crate::tui::theme::{ACCENT, QUIET, SELECTED, STRONG, WARNING};
@@ -80,7 +80,7 @@ fn title(dashboard: &Dashboard, is_typing: bool) -> String {
         SortKey::Score => table.metric.as_deref().unwrap_or("name"),
         SortKey::Name => "name",
         SortKey::Seed => "seed",
-        SortKey::Setting(key) => heading(key, &table.keys),
+        SortKey::Setting(key) => key_heading(key, &table.keys),
         SortKey::Progress => "progress",
     };
     format!("{title}, by {key}")
