@@ -42,8 +42,11 @@ impl<'a> Line<'a> {
 
     /// A quick way for lines of nothing but simple names and numbers, as nearly all are.
     pub(super) fn of_plain(bytes: &'a [u8]) -> Option<Self> {
-        let text = str::from_utf8(bytes).ok().filter(|_| memchr::memchr(b'\\', bytes).is_none())?;
-        let (mut rest, mut numbers) = (text.strip_prefix('{')?, Vec::with_capacity(USUAL_WIDTH));
+        if memchr::memchr(b'\\', bytes).is_some() {
+            return None;
+        }
+        let mut rest = str::from_utf8(bytes).ok()?.strip_prefix('{')?;
+        let mut numbers = Vec::with_capacity(USUAL_WIDTH);
         loop {
             rest = rest.trim_ascii_start().strip_prefix('"')?;
             let (name, after) = rest.split_at(memchr::memchr(b'"', rest.as_bytes())?);

@@ -90,7 +90,8 @@ impl Log {
 fn text_of(line: &Line<'_>) -> String {
     let mut text = String::new();
     for (name, value) in line.0.iter().filter(|(_, value)| (*value as f32).is_finite()) {
-        let (separator, name) = (if text.is_empty() { '{' } else { ',' }, Value::from(name.as_ref()));
+        let separator = if text.is_empty() { '{' } else { ',' };
+        let name = Value::from(name.as_ref());
         let _ = match name.as_str() {
             Some("step" | "env_steps") => write!(text, "{separator}{name}:{value}"),
             Some("time") => write!(text, "{separator}{name}:{value:.3}"),

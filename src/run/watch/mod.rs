@@ -220,7 +220,8 @@ impl Watched {
     }
 
     pub fn env_steps_per_second(&self) -> Option<f64> {
-        self.last("env_steps").filter(|_| self.seconds > 0.0).map(|steps| steps / self.seconds)
+        let steps = self.last("env_steps")?;
+        (self.seconds > 0.0).then(|| steps / self.seconds)
     }
 
     pub fn seconds_left(&self) -> Option<f64> {
@@ -297,9 +298,11 @@ impl Watched {
         }
         let mut parts =
             vec![format!("{:3.0}%", (100.0 * self.progress()).floor()), format!("update {}", self.step)];
-        parts.extend(
-            self.status.part.as_ref().filter(|_| self.health.is_live()).map(|part| part.name.clone()),
-        );
+        if let Some(part) = &self.status.part
+            && self.health.is_live()
+        {
+            parts.push(part.name.clone());
+        }
         parts.extend(self.last("env_steps").map(|steps| format!("steps {}", compact(steps))));
         parts.extend(self.last("loss").map(|loss| format!("loss {loss:.4}")));
         parts.extend(self.last("eval/success").map(|success| format!("success {success:.3}")));
