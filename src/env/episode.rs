@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 
-use super::{Actions, Env, GaveUp, ObsBuffer, Outcome};
+use super::{Actions, Env, FAILURE, GaveUp, OUT_OF_TIME, ObsBuffer, Outcome, SUCCESS};
 
 #[derive(Clone)]
 pub struct Episode {
@@ -120,5 +120,21 @@ impl Episode {
 
     pub fn is_over(&self) -> bool {
         self.last.is_over()
+    }
+
+    /// How the latest step ended the episode, or `None` if it goes on: [`SUCCESS`], one of the environment's own
+    /// [endings](Env::endings), [`OUT_OF_TIME`], or else [`FAILURE`]. The rules come before the step limit.
+    pub fn ending(&self) -> Option<&'static str> {
+        if !self.is_over() {
+            return None;
+        }
+        if self.last.success {
+            return Some(SUCCESS);
+        }
+        let is_by_the_rules = self.outcomes.iter().any(|outcome| outcome.terminated);
+        if is_by_the_rules && let Some(ending) = self.env.ending() {
+            return Some(ending);
+        }
+        Some(if self.last.truncated { OUT_OF_TIME } else { FAILURE })
     }
 }

@@ -3,6 +3,7 @@
 mod action;
 mod batch;
 mod codes;
+mod ending;
 mod episode;
 mod limit;
 mod observation;
@@ -18,6 +19,8 @@ use serde_json::{Map, Value};
 
 pub use action::{ActionSpace, Actions};
 pub use batch::Batch;
+pub(crate) use ending::all_endings;
+pub use ending::{FAILURE, OUT_OF_TIME, SUCCESS};
 pub use episode::Episode;
 pub use limit::StepLimit;
 pub use observation::{Layout, Obs, ObsBuffer, ObsField, ObsKind, ObsMut, ObsSpace};
@@ -118,6 +121,17 @@ pub trait Env: Restore + Any + Send + Sync {
     /// unless its config says so.
     fn privileged_fields(&self) -> &[&str] {
         &[]
+    }
+
+    /// Why the rules ended the episode without success, as one of [`Env::endings`]. It is only asked after such a
+    /// step; [`Episode::ending`] covers every way to end.
+    fn ending(&self) -> Option<&'static str> {
+        self.inner()?.ending()
+    }
+
+    /// The names that [`Env::ending`] can give, in snake case, such as `lava`.
+    fn endings(&self) -> Vec<&'static str> {
+        self.inner().map_or_else(Vec::new, Env::endings)
     }
 
     /// A scripted expert for one episode, where the family has one.

@@ -204,5 +204,8 @@ fn step_json(number: u64, episode: &Episode) -> Value {
     });
     line["observation"] = spec.by_agent(episode.observe().iter().map(|row| spec.observations.to_json(row)));
     line["info"] = env.info().into();
+    if let Some(ending) = episode.ending() {
+        line["ending"] = ending.into();
+    }
     line
 }
