@@ -121,7 +121,7 @@ mod tests {
 
     #[test]
     fn a_terminal_that_gets_only_the_changes_shows_what_a_fresh_one_does() {
-        let (theme, area) = (Theme { ascii: false, colors: Colors::Many }, Rect::new(0, 0, 80, 24));
+        let (theme, area) = (Theme::RICH, Rect::new(0, 0, 80, 24));
         let (mut rng, mut old, mut terminal) = (Rng::new(0), Buffer::empty(area), vt100::Parser::default());
         let colors = [
             (Color::Reset, vt100::Color::Default),

@@ -11,7 +11,6 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
 use super::app::App;
-use super::theme::Colors;
 use super::*;
 use crate::agents::ALGORITHMS;
 use crate::env::Episode;
@@ -19,8 +18,8 @@ use crate::recording::Recording;
 use crate::run::{Folder, SavedRun, Which};
 use crate::worlds;
 
-const UNICODE: Theme = Theme { ascii: false, colors: Colors::Many };
-const ASCII: Theme = Theme { ascii: true, colors: Colors::None };
+const UNICODE: Theme = Theme::RICH;
+const ASCII: Theme = Theme::PLAIN;
 
 fn app(first: impl Into<First>, keys: &str) -> App {
     let mut app = App::new(first.into().0, ALGORITHMS);

@@ -27,9 +27,21 @@ pub(super) enum Colors {
 pub(crate) struct Theme {
     pub ascii: bool,
     pub(super) colors: Colors,
+    /// Whether the terminal's ground is light.
+    pub(super) is_light: bool,
+    /// False on a kernel's console, which still has half blocks, box lines and 16 colours, 8 of them as grounds.
+    pub(super) has_braille: bool,
 }
 
 impl Theme {
+    /// A terminal that can show everything, on a dark ground.
+    #[cfg(test)]
+    pub(super) const RICH: Self =
+        Self { ascii: false, colors: Colors::Many, is_light: false, has_braille: true };
+    /// ASCII without colour.
+    #[cfg(test)]
+    pub(super) const PLAIN: Self = Self { ascii: true, colors: Colors::None, ..Self::RICH };
+
     /// Reads `NO_COLOR`, `TERM` and the locale. `ascii` overrules the last two.
     pub(crate) fn detect(ascii: bool) -> Self {
         let variable = |name: &str| std::env::var(name).ok().filter(|value| !value.is_empty());
@@ -48,7 +60,8 @@ impl Theme {
             }
             () => Colors::Sixteen,
         };
-        Self { ascii: ascii || is_old || lacks_unicode, colors }
+        let is_console = term.starts_with("linux");
+        Self { ascii: ascii || is_old || lacks_unicode, colors, is_light: false, has_braille: !is_console }
     }
 
     pub(super) fn cell(self, cell: Cell) -> Span<'static> {
