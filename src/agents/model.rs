@@ -4,10 +4,10 @@ use anyhow::{Result, ensure};
 use candle_core::{D, Tensor};
 use serde_json::json;
 
-use super::network::{self, Critic, Network};
+use super::network::{self, Critic, Network, Prediction};
 use crate::env::{Env, ObsBuffer, ObsField, ObsKind, Spec};
 use crate::nn::Store;
-use crate::run::{Checkpoint, Choice, Config, Player, Policy, Pretrained};
+use crate::run::{Checkpoint, Choice, Config, Decision, Player, Policy, PolicyOutput, Pretrained};
 
 pub(super) struct Model {
     pub store: Store,
@@ -138,17 +138,18 @@ struct NetworkPolicy {
     memory: Vec<f32>,
 }
 
-impl Policy for NetworkPolicy {
-    fn act(&mut self, players: &mut [Player]) -> Result<Vec<Choice>> {
-        let Some(agents) = players.first().map(|player| player.episode.env().spec().agents) else {
-            return Ok(Vec::new());
-        };
-        let (space, head, length) =
-            (self.network.space(), &self.network.head, agents * self.network.memory_len());
-        let (mut observations, mut memory) = (ObsBuffer::new(space, agents * players.len()), Vec::new());
+impl NetworkPolicy {
+    /// A row for each agent of each player. Their memories move on.
+    fn predict(&mut self, players: &[Player]) -> Result<Prediction> {
+        let agents = players[0].episode.env().spec().agents;
+        let space = self.network.space();
+        let length = agents * self.network.memory_len();
+        let mut observations = ObsBuffer::new(space, agents * players.len());
+        let mut memory = Vec::new();
         for (number, player) in players.iter().enumerate() {
             self.memory.resize(self.memory.len().max((player.slot + 1) * length), 0.0);
-            let (env, kept) = (player.episode.env(), &mut self.memory[player.slot * length..][..length]);
+            let env = player.episode.env();
+            let kept = &mut self.memory[player.slot * length..][..length];
             if player.is_new() {
                 ensure!(env.spec().observations == *space, "the policy was made for another environment");
                 kept.fill(0.0);
@@ -157,16 +158,42 @@ impl Policy for NetworkPolicy {
             memory.extend_from_slice(kept);
         }
         let prediction = self.network.predict(&observations.iter().collect::<Vec<_>>(), &memory)?;
-        let choose = |(number, player): (usize, &mut Player)| {
+        for (number, player) in players.iter().enumerate() {
             self.memory[player.slot * length..][..length]
                 .copy_from_slice(&prediction.memory[number * length..][..length]);
-            let mut codes = Vec::new();
-            for row in number * agents..(number + 1) * agents {
-                head.choose(prediction.log_probs(row), (!self.greedy).then_some(&mut player.rng), &mut codes);
-            }
-            Ok(head.bounded(&codes))
-        };
+        }
+        Ok(prediction)
+    }
+
+    /// The step of the player that has this number in the prediction.
+    fn choose(&self, prediction: &Prediction, number: usize, player: &mut Player) -> Vec<usize> {
+        let agents = player.episode.env().spec().agents;
+        let mut codes = Vec::new();
+        for row in number * agents..(number + 1) * agents {
+            self.network.head.choose(prediction.log_probs(row), player.sampler(self.greedy), &mut codes);
+        }
+        self.network.head.bounded(&codes)
+    }
+}
+
+impl Policy for NetworkPolicy {
+    fn act(&mut self, players: &mut [Player]) -> Result<Vec<Choice>> {
+        if players.is_empty() {
+            return Ok(Vec::new());
+        }
+        let prediction = self.predict(players)?;
+        let choose = |(number, player)| Ok(self.choose(&prediction, number, player));
         Ok(players.iter_mut().enumerate().map(choose).collect())
+    }
+
+    fn decide(&mut self, player: &mut Player) -> Result<Decision> {
+        let prediction = self.predict(std::slice::from_ref(player))?;
+        let output = |agent: usize| PolicyOutput {
+            distributions: self.network.head.distributions(prediction.log_probs(agent)),
+            value: prediction.values.get(agent).copied(),
+        };
+        let agents = (0..player.episode.env().spec().agents).map(output).collect();
+        Ok(Decision { codes: self.choose(&prediction, 0, player), agents })
     }
 
     fn forget(&mut self, slot: usize) {

@@ -1,11 +1,13 @@
 //! Configs, the run folder, the one training loop and evaluation. `docs/training.md` has the formats.
 
+mod advisor;
 mod algorithm;
 mod budget;
 mod bundled;
 mod checkpoint;
 mod config;
 mod control;
+mod decision;
 mod defaults;
 mod evaluate;
 mod evaluation;
@@ -38,6 +40,7 @@ mod training;
 mod trials;
 mod watch;
 
+pub(crate) use advisor::Advisor;
 pub(crate) use algorithm::{Algorithm, Keys, Part, PathKey, Phase, Stage, Trainer, Update};
 pub(crate) use budget::{Budget, budget, budget_changes, check_resumable, set_budget, with_budget};
 pub(crate) use bundled::BUNDLED;
@@ -46,6 +49,7 @@ pub(crate) use config::{
     Config, FREE_KEYS, INIT_FLAG, Setting, as_text, last_part, leaves, located, one_spelling, parse_table,
     read_text, same_key, same_value, with_seed,
 };
+pub(crate) use decision::{Decision, Distribution, PolicyOutput};
 pub(crate) use defaults::default_settings;
 pub(crate) use evaluate::{
     Played, Summary, WAVE, assess_only, evaluate, observing_play, play_to_the_end, seeds,

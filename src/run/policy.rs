@@ -1,8 +1,8 @@
 //! Whatever chooses actions: chance, a family's bot, or a trained model.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 
-use super::Insight;
+use super::{Decision, Insight};
 use crate::env::{Bot, Episode, GaveUp, Rng};
 use crate::error::usage;
 use crate::worlds::Setup;
@@ -21,6 +21,11 @@ impl Player {
         Self { slot, rng: Rng::for_purpose(episode.seed(), "policy"), episode }
     }
 
+    /// The generator to draw an action with. A greedy policy draws nothing.
+    pub fn sampler(&mut self, greedy: bool) -> Option<&mut Rng> {
+        (!greedy).then_some(&mut self.rng)
+    }
+
     /// Whether the episode has just begun, so that the slot's memory is another's.
     pub fn is_new(&self) -> bool {
         self.episode.actions().is_empty()
@@ -35,6 +40,12 @@ pub(crate) type Choice = Result<Vec<usize>, GaveUp>;
 pub(crate) trait Policy {
     /// The next action of each player. It is shown each state of an episode once, in order.
     fn act(&mut self, players: &mut [Player]) -> Result<Vec<Choice>>;
+
+    /// Takes the place of [`Self::act`] for one player, with the same action, draws and memory, and tells what the
+    /// action was drawn from. Every trained policy has it.
+    fn decide(&mut self, _player: &mut Player) -> Result<Decision> {
+        bail!("this policy does not tell its probabilities")
+    }
 
     /// Clears what it remembers of the episode in a slot.
     fn forget(&mut self, _slot: usize) {}

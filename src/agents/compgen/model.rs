@@ -9,14 +9,14 @@ use candle_core::Tensor;
 use super::detector::Detector;
 use super::discriminator::Masker;
 use super::imitation::{Imitator, imitator};
-use super::parts::Mode;
+use super::parts::{ACTIONS, Mode};
 use super::planner::{Detected, Planner};
 use super::settings::{PolicyKind, Settings};
 use crate::agents::network::Prediction;
 use crate::dataset::compgen::Demonstration;
 use crate::env::{Episode, GaveUp};
 use crate::nn::{Store, inference, select_rows};
-use crate::run::{Choice, Config, Insight, Player, Policy, Scores};
+use crate::run::{Choice, Config, Decision, Insight, Player, Policy, Scores};
 use crate::worlds::compgen::{self, CELLS, GoToFull, SIDE, Scene, WORDS, action_towards};
 
 /// The groups of variables, each of which has an optimiser.
@@ -118,6 +118,24 @@ impl Actor {
         });
         select_rows(&imitator.logits(&stretches, &mut Mode::acting())?, &Vec::from_iter(ends))
     }
+
+    /// `None` for a search, which has no distribution.
+    fn predict(&mut self, players: &[Player], scenes: &[Scene]) -> Result<Option<Prediction>> {
+        let model = self.model.clone();
+        let outputs = match (&model.imitator, model.planner.as_ref().zip(model.detector.as_ref())) {
+            (Some(imitator), _) => inference(|| self.imitate(imitator.as_ref(), players, scenes))?,
+            (_, Some((planner, detector))) => {
+                inference(|| planner.forward(scenes, &Detected::of(detector, scenes, true)?))?[0].clone()
+            }
+            _ => return Ok(None),
+        };
+        Prediction::of_logits(&outputs.detach()).map(Some)
+    }
+
+    fn search(&self, scenes: &[Scene]) -> Result<Vec<Choice>> {
+        let chances = self.model.chances(scenes)?.context("a search needs a detector")?;
+        Ok(scenes.iter().zip(chances).map(|(scene, chances)| search(scene, &chances)).collect())
+    }
 }
 
 /// Goes where the bot would, to the objects that the detector likes best.
@@ -131,25 +149,20 @@ fn search(scene: &Scene, chances: &[f32]) -> Choice {
 impl Policy for Actor {
     fn act(&mut self, players: &mut [Player]) -> Result<Vec<Choice>> {
         let scenes = players.iter().map(|player| scene_of(&player.episode)).collect::<Result<Vec<_>>>()?;
-        let model = self.model.clone();
-        let outputs = match (&model.imitator, model.planner.as_ref().zip(model.detector.as_ref())) {
-            (Some(imitator), _) => inference(|| self.imitate(imitator.as_ref(), players, &scenes))?,
-            (_, Some((planner, detector))) => {
-                inference(|| planner.forward(&scenes, &Detected::of(detector, &scenes, true)?))?[0].clone()
-            }
-            _ => {
-                return Ok(scenes
-                    .iter()
-                    .zip(model.chances(&scenes)?.unwrap_or_default())
-                    .map(|(scene, chances)| search(scene, &chances))
-                    .collect());
-            }
-        };
-        let prediction = Prediction::of_logits(&outputs.detach())?;
-        let choose = |(row, player): (usize, &mut Player)| {
-            Ok(vec![prediction.choose(row, (!self.greedy).then_some(&mut player.rng))])
-        };
-        Ok(players.iter_mut().enumerate().map(choose).collect())
+        match self.predict(players, &scenes)? {
+            Some(prediction) => Ok(prediction.choices(players, self.greedy)),
+            None => self.search(&scenes),
+        }
+    }
+
+    fn decide(&mut self, player: &mut Player) -> Result<Decision> {
+        let scenes = [scene_of(&player.episode)?];
+        if let Some(prediction) = self.predict(std::slice::from_ref(player), &scenes)? {
+            return Ok(prediction.decision(player, self.greedy, None));
+        }
+        let chosen = self.search(&scenes)?.swap_remove(0).ok().map(|codes| codes[0]);
+        let probabilities = (0..ACTIONS).map(|action| f32::from(chosen == Some(action))).collect();
+        Ok(Decision::discrete(chosen, probabilities, None))
     }
 
     fn assess(&self, players: &[Player]) -> Result<Vec<Scores>> {

@@ -13,7 +13,7 @@ use super::settings::Substitute;
 use crate::agents::network::Prediction;
 use crate::env::Episode;
 use crate::nn::{Dropout, inference, select_rows};
-use crate::run::{Choice, Player, Policy};
+use crate::run::{Choice, Decision, Player, Policy};
 use crate::worlds::babyai::SILENCE;
 
 const NO_MISSION: &str = "No mission.";
@@ -129,7 +129,7 @@ impl Actor {
         Ok(())
     }
 
-    fn choose(&mut self, players: &mut [Player]) -> Result<Vec<Choice>> {
+    fn predict(&mut self, players: &[Player]) -> Result<Prediction> {
         self.remember(players)?;
         let pasts = || players.iter().map(|player| &self.pasts[player.slot]);
         let windows: Vec<Vec<Step>> =
@@ -141,17 +141,21 @@ impl Actor {
             Some(*end - 1)
         });
         let logits = self.model.logits(&states, &windows, &mut Dropout::none())?;
-        let prediction = Prediction::of_logits(&select_rows(&logits, &ends.collect::<Vec<_>>())?)?;
-        let choose = |(row, player): (usize, &mut Player)| {
-            Ok(vec![prediction.choose(row, (!self.greedy).then_some(&mut player.rng))])
-        };
-        Ok(players.iter_mut().enumerate().map(choose).collect())
+        Prediction::of_logits(&select_rows(&logits, &ends.collect::<Vec<_>>())?)
     }
 }
 
 impl Policy for Actor {
     fn act(&mut self, players: &mut [Player]) -> Result<Vec<Choice>> {
-        let passes = players.chunks_mut((MAX_PASS_STEPS / self.model.settings.context_length).max(1));
-        Ok(passes.map(|players| inference(|| self.choose(players))).collect::<Result<Vec<_>>>()?.concat())
+        let mut choices = Vec::new();
+        for players in players.chunks_mut((MAX_PASS_STEPS / self.model.settings.context_length).max(1)) {
+            choices.extend(inference(|| self.predict(players))?.choices(players, self.greedy));
+        }
+        Ok(choices)
+    }
+
+    fn decide(&mut self, player: &mut Player) -> Result<Decision> {
+        let prediction = inference(|| self.predict(std::slice::from_ref(player)))?;
+        Ok(prediction.decision(player, self.greedy, None))
     }
 }

@@ -104,11 +104,16 @@ impl Agent {
         Ok((total(&[&h, &reading.hint], Activation::None)?, Some(reading.loss)))
     }
 
-    /// The logits of each action, as it plays.
-    pub fn react(&self, observations: &[Obs<'_>], stretches: &mut [Stretch<'_>]) -> Result<Tensor> {
+    /// The state of each step, as it plays.
+    pub fn read_to_act(&self, observations: &[Obs<'_>], stretches: &mut [Stretch<'_>]) -> Result<Tensor> {
         let search =
             self.bank.as_ref().map(|(bank, is_narrow)| Search { bank, is_narrow: *is_narrow, noise: None });
-        nn::inference(|| self.policy(&self.read(observations, stretches, search)?.0))
+        Ok(self.read(observations, stretches, search)?.0)
+    }
+
+    /// The logits of each action, as it plays.
+    pub fn react(&self, observations: &[Obs<'_>], stretches: &mut [Stretch<'_>]) -> Result<Tensor> {
+        nn::inference(|| self.policy(&self.read_to_act(observations, stretches)?))
     }
 
     /// The bottleneck, once it is all that learns.

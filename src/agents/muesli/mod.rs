@@ -5,6 +5,7 @@ mod agent;
 mod curriculum;
 mod learner;
 mod loss;
+mod policy;
 mod replay;
 mod scalars;
 mod settings;
@@ -12,7 +13,6 @@ mod targets;
 mod teacher;
 mod trajectory;
 
-use std::borrow::Borrow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -23,17 +23,17 @@ use serde_json::json;
 use self::agent::Agent;
 use self::curriculum::{Arena, Curriculum};
 use self::learner::{Learner, Stage};
+use self::policy::Playing;
 use self::replay::Replay;
 use self::settings::{CurriculumKind, Learning};
 use self::teacher::Teacher;
 use self::trajectory::Trajectory;
 use super::descent::Means;
-use super::memory::{self, State, stretches};
-use super::network::{self, Prediction};
-use crate::env::{Env, ObsBuffer, Rng};
+use super::{memory, network};
+use crate::env::{Env, Rng};
 use crate::run::{
-    self, Algorithm, Checkpoint, Choice, Config, Keys, Part, PathKey, Phase, Player, Policy, Pretrained,
-    Stopwatch, Trainer, Update,
+    self, Algorithm, Checkpoint, Config, Keys, Part, PathKey, Phase, Policy, Pretrained, Stopwatch, Trainer,
+    Update,
 };
 use crate::threads::joined;
 
@@ -265,52 +265,6 @@ impl Trainer for Muesli {
         (learner.normaliser, self.curriculum, self.actors.seeds_used, self.env_steps) =
             Deserialize::deserialize(&checkpoint.state["training"])?;
         Ok(())
-    }
-}
-
-struct Playing<A> {
-    agent: A,
-    greedy: bool,
-    /// By slot.
-    states: Vec<State>,
-}
-
-impl<A: Borrow<Agent>> Playing<A> {
-    fn boxed<'a>(agent: A, config: &Config) -> Box<dyn Policy + 'a>
-    where
-        A: 'a,
-    {
-        Box::new(Self { agent, greedy: config.common.eval.greedy, states: Vec::new() })
-    }
-}
-
-impl<A: Borrow<Agent>> Policy for Playing<A> {
-    fn act(&mut self, players: &mut [Player]) -> Result<Vec<Choice>> {
-        let Some(first) = players.first() else { return Ok(Vec::new()) };
-        let (mut observations, mut states) =
-            (ObsBuffer::new(&first.episode.env().spec().observations, players.len()), Vec::new());
-        for (row, player) in players.iter().enumerate() {
-            if player.is_new() || player.slot >= self.states.len() {
-                self.forget(player.slot);
-            }
-            player.episode.env().observe(observations.rows_mut(row..row + 1));
-            states.push(std::mem::take(&mut self.states[player.slot]));
-        }
-        let logits = self
-            .agent
-            .borrow()
-            .react(&Vec::from_iter(observations.iter()), &mut stretches(std::iter::repeat(1), &mut states))?;
-        let prediction = Prediction::of_logits(&logits)?;
-        let choose = |(row, (player, state)): (usize, (&mut Player, State))| {
-            self.states[player.slot] = state;
-            Ok(vec![prediction.choose(row, (!self.greedy).then_some(&mut player.rng))])
-        };
-        Ok(players.iter_mut().zip(states).enumerate().map(choose).collect())
-    }
-
-    fn forget(&mut self, slot: usize) {
-        self.states.resize_with(self.states.len().max(slot + 1), State::default);
-        self.states[slot] = State::default();
     }
 }
 

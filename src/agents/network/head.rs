@@ -7,6 +7,7 @@ use candle_core::Tensor;
 
 use crate::env::{ActionSpace, Rng};
 use crate::nn::{join, log_softmax};
+use crate::run::Distribution;
 
 /// Added to the network's output, which starts near zero.
 const FIRST_LOG_DEVIATION: f32 = -0.5;
@@ -76,6 +77,25 @@ impl Head {
         }
     }
 
+    /// What [`Self::choose`] draws from, with amounts in the environment's units.
+    pub fn distributions(&self, row: &[f32]) -> Vec<Distribution> {
+        match self {
+            Self::Choices(counts) => {
+                places(counts).map(|axis| Distribution::Categorical(probabilities(&row[axis]))).collect()
+            }
+            Self::Amounts(bounds) => {
+                let gaussian = |(pair, (low, high)): (&[f32], &(f64, f64))| {
+                    let half_range = (high - low) / 2.0;
+                    Distribution::Gaussian {
+                        mean: (low + half_range * f64::from(pair[0] + 1.0)) as f32,
+                        std: half_range as f32 * log_deviation(pair[1]).exp(),
+                    }
+                };
+                row.chunks_exact(2).zip(bounds).map(gaussian).collect()
+            }
+        }
+    }
+
     /// The codes of chosen actions, as the environment takes them.
     pub fn bounded(&self, codes: &[usize]) -> Vec<usize> {
         let Self::Amounts(bounds) = self else { return codes.into() };
@@ -134,6 +154,10 @@ impl Head {
 
 fn places(counts: &[usize]) -> impl Iterator<Item = std::ops::Range<usize>> {
     counts.iter().scan(0, |end, count| Some(std::mem::replace(end, *end + count)..*end))
+}
+
+pub(super) fn probabilities(log_probs: &[f32]) -> Vec<f32> {
+    log_probs.iter().map(|log_prob| log_prob.exp()).collect()
 }
 
 /// One choice by its log-probabilities: drawn, or without a generator the first of the likeliest.

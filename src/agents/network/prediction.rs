@@ -4,8 +4,9 @@ use anyhow::{Result, ensure};
 use candle_core::Tensor;
 
 use super::Outputs;
-use super::head::{Head, choose};
+use super::head::{Head, choose, probabilities};
 use crate::env::Rng;
+use crate::run::{Choice, Decision, Player};
 
 pub(in crate::agents) struct Prediction {
     actions: usize,
@@ -46,6 +47,18 @@ impl Prediction {
     /// Drawn, or without a generator the likeliest.
     pub fn choose(&self, row: usize, rng: Option<&mut Rng>) -> usize {
         choose(self.log_probs(row), rng)
+    }
+
+    /// The action of each player, where each has one row and discrete actions.
+    pub fn choices(&self, players: &mut [Player], greedy: bool) -> Vec<Choice> {
+        let choose = |(row, player): (usize, &mut Player)| Ok(vec![self.choose(row, player.sampler(greedy))]);
+        players.iter_mut().enumerate().map(choose).collect()
+    }
+
+    /// Like [`Self::choices`] for a lone player, with what the action was drawn from.
+    pub fn decision(&self, player: &mut Player, greedy: bool, value: Option<f32>) -> Decision {
+        let action = self.choose(0, player.sampler(greedy));
+        Decision::discrete(Some(action), probabilities(self.log_probs(0)), value)
     }
 
     pub fn likeliest(&self, row: usize) -> usize {
