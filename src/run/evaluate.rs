@@ -5,8 +5,9 @@ use std::cell::RefCell;
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use super::{Player, Policy, Scores};
-use crate::env::{Env, Episode};
+use super::endings::Endings;
+use super::{GAVE_UP, Player, Policy, Scores, loops};
+use crate::env::{Env, Episode, OUT_OF_TIME};
 use crate::worlds::ada::{SOLVER_SHARE, SUCCESS_BY_TRIAL};
 
 /// How many episodes a policy plays side by side.
@@ -21,19 +22,31 @@ pub(crate) struct Played {
     pub steps: usize,
     pub total_reward: f64,
     pub success: bool,
+    /// As [`Episode::ending`], or else why the episode was left unfinished.
+    pub ending: &'static str,
     pub scores: Scores,
 }
 
 impl Played {
     pub fn of(episode: &Episode) -> Self {
+        let unfinished = if episode.steps() >= MAX_STEPS { OUT_OF_TIME } else { GAVE_UP };
         Self {
             seed: episode.seed(),
             actions: episode.actions().to_vec(),
             steps: episode.steps(),
             total_reward: episode.total_reward(),
             success: episode.is_over() && episode.last().success,
+            ending: episode.ending().unwrap_or(unfinished),
             scores: episode.env().scores(),
         }
+    }
+
+    /// The cycle's period, for a time-out that ends by repeating a cycle of states. It plays the episode again.
+    pub fn is_loop(&self, env: &dyn Env) -> Result<Option<usize>> {
+        if self.ending != OUT_OF_TIME {
+            return Ok(None);
+        }
+        loops::period(env, self.seed, &self.actions)
     }
 }
 
@@ -120,6 +133,7 @@ pub(crate) struct Summary {
     scores: Vec<(&'static str, f64, u64)>,
     /// Each episode's [`SOLVER_SHARE`], for percentiles.
     solver_shares: Vec<f64>,
+    pub(super) endings: Endings,
 }
 
 impl Summary {
@@ -137,6 +151,7 @@ impl Summary {
         self.successes += u64::from(played.success);
         self.total_reward += played.total_reward;
         self.steps += played.steps as u64;
+        self.endings.add(played.ending, 1);
         for &(name, score) in &played.scores {
             self.solver_shares.extend((name == SOLVER_SHARE).then_some(score));
             match self.scores.iter_mut().find(|(known, ..)| *known == name) {
@@ -144,6 +159,21 @@ impl Summary {
                 None => self.scores.push((name, score, 1)),
             }
         }
+    }
+
+    /// Goes with [`Self::add`] where loops are looked for, with what [`Played::is_loop`] has found.
+    pub fn count_loop(&mut self, is_loop: bool) {
+        *self.endings.loops.get_or_insert(0) += u64::from(is_loop);
+    }
+
+    /// `None` if they were not looked for.
+    pub fn loops(&self) -> Option<u64> {
+        self.endings.loops
+    }
+
+    /// Those that came, with their counts: the commonest failure first, and success last.
+    pub fn endings(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
+        self.endings.ranked().into_iter()
     }
 
     /// The means of the environment's and the policy's own scores. Soft F1 is formed after averaging.
@@ -223,6 +253,7 @@ impl Summary {
         self.scores()
             .filter(|(name, _)| !name.contains("_trial_"))
             .for_each(|(name, score)| figures[name] = score.into());
+        self.endings.add_to(&mut figures);
         super::trials::add_curves(self, &mut figures);
         let mut shares = self.solver_shares.clone();
         shares.sort_by(f64::total_cmp);
@@ -232,7 +263,7 @@ impl Summary {
         figures
     }
 
-    fn mean(&self, total: f64) -> f64 {
+    pub(super) fn mean(&self, total: f64) -> f64 {
         total / self.episodes.max(1) as f64
     }
 }

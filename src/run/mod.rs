@@ -9,6 +9,7 @@ mod config;
 mod control;
 mod decision;
 mod defaults;
+mod endings;
 mod evaluate;
 mod evaluation;
 mod finder;
@@ -20,6 +21,7 @@ mod insight;
 mod job;
 mod journal;
 mod ledger;
+mod loops;
 mod metrics;
 mod node;
 mod origin;
@@ -51,6 +53,7 @@ pub(crate) use config::{
 };
 pub(crate) use decision::{Decision, Distribution, PolicyOutput};
 pub(crate) use defaults::default_settings;
+pub(crate) use endings::{GAVE_UP, ending_label};
 pub(crate) use evaluate::{
     Played, Summary, WAVE, assess_only, evaluate, observing_play, play_to_the_end, seeds,
 };

@@ -5,7 +5,8 @@ use anyhow::{Context, Result, ensure};
 use super::config::{Setting, same_key};
 use super::origin::{Change, Origin};
 use super::{
-    Algorithm, ByTrial, Checkpoint, Config, Folder, Policy, Split, SplitResult, Summary, Which, ledger,
+    Algorithm, ByTrial, Checkpoint, Config, Folder, Policy, Split, SplitResult, Summary, Which, endings,
+    ledger,
 };
 use crate::console;
 use crate::env::Env;
@@ -64,8 +65,12 @@ impl SavedRun {
         let title = format!("{folder} on {id}, {} checkpoint (update {})", self.which.name(), self.step);
         let rows = [("", policy.heading()), ("policy", policy.figures()), ("random", random.figures())];
         let lines = [title].into_iter().chain(rows.map(|(name, figures)| format!("{name:6}{figures}")));
-        let tables =
-            [lines.collect(), SplitResult::table(splits), trials.map(ByTrial::table).unwrap_or_default()];
+        let tables = [
+            lines.collect(),
+            SplitResult::table(splits),
+            trials.map(ByTrial::table).unwrap_or_default(),
+            endings::table(policy, random),
+        ];
         Vec::from_iter(tables.iter().filter(|table| !table.is_empty()).map(|table| table.join("\n")))
             .join("\n\n")
     }

@@ -1,0 +1,75 @@
+//! How the episodes of an evaluation ended.
+
+use std::cmp::Reverse;
+
+use serde_json::Value;
+
+use super::Summary;
+use crate::env::{Env, OUT_OF_TIME, SUCCESS, all_endings};
+
+/// The ending of an episode in which the policy had no action to offer.
+pub(crate) const GAVE_UP: &str = "gave_up";
+
+/// An ending as people read it.
+pub(crate) fn ending_label(ending: &str) -> String {
+    ending.replace('_', " ")
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Endings {
+    counts: Vec<(&'static str, u64)>,
+    /// How many of those that ran out of time were in a loop, if that is looked for.
+    pub loops: Option<u64>,
+}
+
+impl Endings {
+    /// Makes all of an environment's endings known, so that JSON has those that never came too.
+    pub fn declare(&mut self, env: &dyn Env) {
+        all_endings(env).into_iter().for_each(|ending| self.add(ending, 0));
+    }
+
+    pub fn add(&mut self, ending: &'static str, episodes: u64) {
+        match self.counts.iter_mut().find(|(known, _)| *known == ending) {
+            Some((_, count)) => *count += episodes,
+            None => self.counts.push((ending, episodes)),
+        }
+    }
+
+    pub fn count(&self, ending: &str) -> u64 {
+        self.counts.iter().find(|(known, _)| *known == ending).map_or(0, |(_, count)| *count)
+    }
+
+    /// Those that came: the commonest failure first, and success last.
+    pub fn ranked(&self) -> Vec<(&'static str, u64)> {
+        let mut ranked = self.counts.clone();
+        ranked.retain(|(_, count)| *count > 0);
+        ranked.sort_by_key(|&(ending, count)| (ending == SUCCESS, Reverse(count), ending));
+        ranked
+    }
+
+    /// Only an evaluation that has looked for loops tells its endings.
+    pub fn add_to(&self, figures: &mut Value) {
+        if let Some(loops) = self.loops {
+            figures["endings"] = self.counts.iter().copied().collect();
+            figures["looped"] = loops.into();
+        }
+    }
+}
+
+/// A row for each of the policy's endings, beside the share that the random baseline has of it.
+pub(super) fn table(policy: &Summary, random: &Summary) -> Vec<String> {
+    let width = policy.endings().map(|(ending, _)| ending.len()).fold(OUT_OF_TIME.len(), usize::max);
+    let row = |label: &str, count: u64, at_random: Option<u64>| {
+        let share = policy.mean(count as f64);
+        let at_random = at_random.map_or("-".into(), |count| format!("{:.3}", random.mean(count as f64)));
+        format!("{label:width$} {count:9} {share:6.3} {at_random:>7}")
+    };
+    let mut lines = vec![format!("{:width$}  episodes  share  random", "ending")];
+    for (ending, count) in policy.endings() {
+        lines.push(row(&ending_label(ending), count, Some(random.endings.count(ending))));
+        if let (OUT_OF_TIME, Some(loops @ 1..)) = (ending, policy.loops()) {
+            lines.push(row("  in a loop", loops, random.loops()));
+        }
+    }
+    lines
+}
