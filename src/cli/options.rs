@@ -151,14 +151,79 @@ impl Source {
     }
 }
 
-/// The best checkpoint of the run that `--policy` names, where `others` are its other values.
-pub(super) fn saved_run(name: &Path, others: &[&str]) -> Result<SavedRun> {
+/// Which of a run's policies plays, and how.
+#[derive(clap::Args)]
+pub(super) struct Acting {
+    /// Which checkpoint of the run plays [default: best]
+    #[arg(long, value_enum)]
+    checkpoint: Option<Which>,
+    /// Take the likeliest action, where the run would draw one
+    #[arg(long)]
+    pub greedy: bool,
+}
+
+impl Acting {
+    const GREEDY_KEY: &str = "eval.greedy";
+
+    pub fn which(&self) -> Which {
+        self.checkpoint.unwrap_or(Which::Best)
+    }
+
+    /// The settings of `--set`, with that of `--greedy`.
+    pub fn with_settings(&self, settings: &[Setting]) -> Result<Vec<Setting>> {
+        let mut settings = settings.to_vec();
+        if self.greedy {
+            let is_contrary =
+                |(key, value): &&Setting| same_key(key, Self::GREEDY_KEY) && !same_value(value, "true");
+            if let Some((key, value)) = settings.iter().find(is_contrary) {
+                return Err(usage!("--greedy contradicts --set {key}={value}"));
+            }
+            settings.push((Self::GREEDY_KEY.into(), "true".into()));
+        }
+        Ok(settings)
+    }
+
+    pub fn open(&self, folder: Folder, settings: &[Setting]) -> Result<SavedRun> {
+        SavedRun::open(folder, self.which(), &self.with_settings(settings)?, ALGORITHMS)
+    }
+
+    pub fn warn_of_no_run(&self) {
+        warn_if_ignored(self.checkpoint.is_some(), "--checkpoint", "without --policy RUN");
+        warn_if_ignored(self.greedy, "--greedy", "without --policy RUN");
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct PolicyArgs {
+    /// Show what this run's policy would do
+    #[arg(long, value_name = "RUN")]
+    policy: Option<PathBuf>,
+    #[command(flatten)]
+    acting: Acting,
+}
+
+impl PolicyArgs {
+    pub fn open(&self) -> Result<Option<SavedRun>> {
+        let Some(name) = &self.policy else {
+            self.acting.warn_of_no_run();
+            return Ok(None);
+        };
+        self.acting.open(Folder::find(name)?, &[]).map(Some)
+    }
+}
+
+/// The run that `--policy` names, where `others` are its other values.
+pub(super) fn policy_folder(name: &Path, others: &[&str]) -> Result<Folder> {
     let typed = name.to_string_lossy();
-    let folder = Folder::find(name).map_err(|error| match nearest(&typed, others.iter().copied()) {
+    Folder::find(name).map_err(|error| match nearest(&typed, others.iter().copied()) {
         Some(meant) => usage!("unknown policy `{typed}`; did you mean `{meant}`?"),
         None => error.context(format!("a policy is `{}` or a run folder", others.join("`, `"))),
-    })?;
-    SavedRun::open(folder, Which::Best, &[], ALGORITHMS)
+    })
+}
+
+/// The best checkpoint of [`policy_folder`].
+pub(super) fn saved_run(name: &Path, others: &[&str]) -> Result<SavedRun> {
+    SavedRun::open(policy_folder(name, others)?, Which::Best, &[], ALGORITHMS)
 }
 
 pub(super) fn check_record_path(path: &Path) -> Result<()> {
