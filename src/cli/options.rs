@@ -95,7 +95,7 @@ impl Force {
 /// How many episodes of a dataset are taken, unless the user says.
 const DATASET_EPISODES: u64 = 1000;
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 pub(super) struct Source {
     /// A recording, a dataset, `-` for standard input, or the name of a sample
     pub file: PathBuf,
@@ -111,6 +111,11 @@ pub(super) struct Source {
 }
 
 impl Source {
+    /// Another file, to be read with the same flags.
+    pub fn with_file(&self, file: &Path) -> Self {
+        Self { file: file.into(), ..self.clone() }
+    }
+
     pub fn open(&self) -> Result<Recording> {
         let mut recording = if is_standard_stream(&self.file) {
             Recording::read("standard input", std::io::stdin(), self.delimiter.as_deref())?

@@ -1,43 +1,111 @@
 use std::io::{IsTerminal, Write};
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use serde_json::json;
+use serde_json::{Value, json};
+use unicode_width::UnicodeWidthStr;
 
-use super::options::{Source, frame_rate, warn_if_ignored};
+use super::options::{Source, frame_rate, is_standard_stream, warn_if_ignored};
 use super::output::Output;
 use super::screens;
+use crate::error::usage;
 use crate::progress::Progress;
+use crate::recording::{Alignment, Place, Recording, without_colour_codes};
+use crate::text::{one_line, printable};
 use crate::tui::{self, Replay};
+
+/// One long line must not push the whole right column away.
+const MAX_COLUMN_WIDTH: usize = 100;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     #[command(flatten)]
     source: Source,
+    /// A second recording to show beside it, with episodes paired by seed
+    other: Option<PathBuf>,
     /// Play at so many frames a second
     #[arg(long, value_parser = frame_rate)]
     fps: Option<f64>,
     /// Start again after the last frame
     #[arg(long = "loop")]
     loops: bool,
-    /// Print one {"index", "text"} object for each frame, and exit
+    /// Play at once, and exit after the last frame
+    #[arg(long, conflicts_with = "loops")]
+    exit: bool,
+    /// Print one {"index", "text"} object for each frame, and exit; for two recordings, {"index", "left", "right"}
     #[arg(long)]
     json: bool,
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
-    let recording = args.source.open()?;
-    recording.warn_unless_simulable();
+    if is_standard_stream(&args.source.file) && args.other.as_deref().is_some_and(is_standard_stream) {
+        return Err(usage!("only one of the two recordings can be standard input"));
+    }
+    let recording = open(&args.source)?;
+    let other = args.other.as_deref().map(|file| open(&args.source.with_file(file))).transpose()?;
     if !args.json && tui::is_available() {
-        return screens::show(Replay::new(recording, args.fps, args.loops), out);
+        let mut replay = match other {
+            Some(other) => Replay::side_by_side(recording, other, args.fps, args.loops)?,
+            None => Replay::new(recording, args.fps, args.loops),
+        };
+        if args.exit {
+            replay.exit_at_end();
+        }
+        return screens::show(replay, out);
     }
     warn_if_ignored(args.loops, "--loop", if args.json { "with --json" } else { "without a terminal" });
     warn_if_ignored(args.json && args.fps.is_some(), "--fps", "with --json");
+    match other {
+        Some(other) => print_both([&recording, &other], args, out),
+        None => print_one(&recording, args, out),
+    }
+}
+
+fn open(source: &Source) -> Result<Recording> {
+    let recording = source.open()?;
+    recording.warn_unless_simulable();
+    Ok(recording)
+}
+
+fn print_one(recording: &Recording, args: &Args, out: &mut Output) -> Result<()> {
+    print_each(recording.frames(), args, out, |index, out| {
+        let text = recording.text(index)?;
+        if args.json {
+            out.json(&json!({"index": index, "text": text}))
+        } else {
+            out.line(&format!("--- frame {index} ---\n{}", text.trim_matches('\n')))
+        }
+    })
+}
+
+fn print_both(recordings: [&Recording; 2], args: &Args, out: &mut Output) -> Result<()> {
+    let [left, right] = recordings;
+    let alignment = Alignment::of(left, right)?;
+    print_each(alignment.positions(), args, out, |index, out| {
+        let [left_place, right_place] = alignment.places(index);
+        if args.json {
+            let left = frame_object(left, left_place)?;
+            let right = frame_object(right, right_place)?;
+            return out.json(&json!({"index": index, "left": left, "right": right}));
+        }
+        let columns = side_by_side(&column(left, left_place)?, &column(right, right_place)?);
+        out.line(&format!("--- frame {index} ---\n{columns}"))
+    })
+}
+
+/// Calls `print` for each of `count` frames, at the rate of --fps.
+fn print_each(
+    count: usize,
+    args: &Args,
+    out: &mut Output,
+    print: impl Fn(usize, &mut Output) -> Result<()>,
+) -> Result<()> {
     let fps = if args.json { None } else { args.fps };
     let is_watched = fps.is_some() || std::io::stdout().is_terminal();
-    let progress = (!is_watched).then(|| Progress::new("Replaying", recording.frames() as u64, "frames"));
+    let progress = (!is_watched).then(|| Progress::new("Replaying", count as u64, "frames"));
     let start = Instant::now();
-    for index in 0..recording.frames() {
+    for index in 0..count {
         if let Some(progress) = &progress {
             progress.set(index as u64)?;
         }
@@ -45,12 +113,32 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
             out.flush()?;
             std::thread::sleep(Duration::from_secs_f64(index as f64 / fps).saturating_sub(start.elapsed()));
         }
-        let text = recording.text(index)?;
-        if args.json {
-            out.json(&json!({"index": index, "text": text}))?;
-        } else {
-            out.line(&format!("--- frame {index} ---\n{}", text.trim_matches('\n')))?;
-        }
+        print(index, out)?;
     }
     Ok(())
+}
+
+fn frame_object(recording: &Recording, place: Option<Place>) -> Result<Value> {
+    let Some(Place { frame, .. }) = place else { return Ok(Value::Null) };
+    Ok(json!({"index": frame, "text": recording.text(frame)?}))
+}
+
+/// A frame's text under a title.
+fn column(recording: &Recording, place: Option<Place>) -> Result<String> {
+    let name = one_line(recording.name());
+    let Some(Place { frame, .. }) = place else { return Ok(format!("{name}: no such episode")) };
+    let text = without_colour_codes(&recording.text(frame)?);
+    Ok(format!("{name}, frame {frame}\n{}", printable(text.trim_matches('\n'))))
+}
+
+fn side_by_side(left: &str, right: &str) -> String {
+    let left: Vec<&str> = left.lines().collect();
+    let right: Vec<&str> = right.lines().collect();
+    let width = left.iter().map(|line| line.width()).max().unwrap_or(0).min(MAX_COLUMN_WIDTH);
+    let row = |row: usize| {
+        let [left, right] = [&left, &right].map(|lines| lines.get(row).copied().unwrap_or_default());
+        let gap = " ".repeat(width.saturating_sub(left.width()));
+        format!("{left}{gap}  |  {right}").trim_end().to_owned()
+    };
+    (0..left.len().max(right.len())).map(row).collect::<Vec<_>>().join("\n")
 }

@@ -61,7 +61,7 @@ impl Note {
     }
 
     /// Splits a frame into its note and its body. `None` if either line is missing or damaged.
-    pub(super) fn parse(frame: &str) -> Option<(Self, &str)> {
+    pub(crate) fn parse(frame: &str) -> Option<(Self, &str)> {
         let (top, rest) = frame.trim().split_once('\n')?;
         let (body, bottom) = rest.rsplit_once('\n').unwrap_or(("", rest));
         let mut parts = top.trim_end().split("  ").chain(bottom.split("  "));

@@ -71,6 +71,11 @@ impl Recording {
         self.bounds.len() - 1
     }
 
+    /// How many bytes its frames take.
+    pub(crate) fn size(&self) -> u64 {
+        self.bounds[self.frames()] - self.bounds[0]
+    }
+
     /// Says so when the file was cut short.
     pub fn warning(&self) -> Option<&str> {
         self.warning.as_deref()

@@ -20,11 +20,18 @@ pub(crate) struct View {
     pub(crate) note: Option<Note>,
     /// Text that is in no panel or field, safe to print.
     pub(crate) lines: Vec<String>,
+    /// How the episode ended, if it has and the frame is simulated.
+    pub(crate) ending: Option<&'static str>,
 }
 
 impl View {
     pub(crate) fn of(agent: usize, episode: &Episode) -> Self {
-        Self { frame: episode.env().frame_of(agent), note: Some(Note::of(0, episode)), lines: Vec::new() }
+        Self {
+            frame: episode.env().frame_of(agent),
+            note: Some(Note::of(0, episode)),
+            lines: Vec::new(),
+            ending: episode.ending(),
+        }
     }
 
     /// Finds the maps of GridWorlds frames in any text, and keeps the other lines as they are.
@@ -58,7 +65,7 @@ impl View {
     }
 }
 
-fn without_colour_codes(text: &str) -> String {
+pub(crate) fn without_colour_codes(text: &str) -> String {
     let mut pieces = text.split("\x1b[");
     let mut plain = pieces.next().unwrap_or_default().to_owned();
     for piece in pieces {
@@ -124,19 +131,33 @@ impl Viewer {
     fn view_within(&mut self, index: usize, max_simulated: usize) -> Result<View> {
         let text = self.recording.text(index)?;
         let Some((note, body)) = Note::parse(&text) else { return Ok(View::from_text(&text, None)) };
-        if let Ok(simulator) = &mut self.simulator
-            && simulator.distance(index, &note) <= max_simulated
-        {
-            if simulator.seek(&self.recording, index).is_ok() {
-                return Ok(View {
-                    frame: simulator.episode.env().frame(),
-                    note: Some(note),
-                    lines: Vec::new(),
-                });
-            }
-            self.first_mismatch.get_or_insert(index);
+        Ok(match self.simulate(index, &note, max_simulated) {
+            Some(episode) => View {
+                frame: episode.env().frame(),
+                note: Some(note),
+                lines: Vec::new(),
+                ending: episode.ending(),
+            },
+            None => View::from_text(body, Some(note)),
+        })
+    }
+
+    /// The simulated episode behind a frame. It plays no step for the frame that was just viewed.
+    pub(crate) fn episode_at(&mut self, index: usize) -> Option<&Episode> {
+        let (note, _) = Note::parse(&self.recording.text(index).ok()?)?;
+        self.simulate(index, &note, MAX_SIMULATED_FRAMES)
+    }
+
+    fn simulate(&mut self, index: usize, note: &Note, max_simulated: usize) -> Option<&Episode> {
+        let simulator = self.simulator.as_mut().ok()?;
+        if simulator.distance(index, note) > max_simulated {
+            return None;
         }
-        Ok(View::from_text(body, Some(note)))
+        if simulator.seek(&self.recording, index).is_err() {
+            self.first_mismatch.get_or_insert(index);
+            return None;
+        }
+        Some(&simulator.episode)
     }
 
     /// The nearest reset before or after a frame, or else the recording's end on that side.

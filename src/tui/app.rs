@@ -80,6 +80,9 @@ pub(crate) fn show(
             break interrupted.or(Some("the user"));
         }
         changed |= app.tick(Instant::now());
+        if app.screens.is_empty() {
+            break Some("the user");
+        }
     };
     drop(terminal);
     if let Some(reason) = stop_reason
@@ -112,6 +115,7 @@ impl App {
             question: None,
             jobs: Vec::new(),
             leaves_running: false,
+            closes_screen: false,
             results: Vec::new(),
         };
         let mut app = Self { screens: vec![first], session, shows_help: false };
@@ -166,11 +170,17 @@ impl App {
     /// Says whether anything changed.
     pub fn tick(&mut self, now: Instant) -> bool {
         let Some(screen) = self.screens.last_mut() else { return false };
-        screen.next_tick().is_some_and(|due| due <= now)
+        let changed = screen.next_tick().is_some_and(|due| due <= now)
             && screen
                 .tick(now, &mut self.session)
                 .inspect_err(|error| self.session.complain(error))
-                .unwrap_or(true)
+                .unwrap_or(true);
+        if std::mem::take(&mut self.session.closes_screen) {
+            screen.close(&mut self.session);
+            self.screens.pop();
+            self.appear();
+        }
+        changed
     }
 
     pub fn next_tick(&self) -> Option<Instant> {

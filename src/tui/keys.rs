@@ -29,6 +29,14 @@ pub(super) enum Command {
     Autoplay,
     Loop,
     TakeOver,
+    Search,
+    /// The previous or next of its kind in a recording.
+    Match(isize),
+    Reward(isize),
+    Failure(isize),
+    Difference(isize),
+    /// The other of two recordings.
+    Side,
     Metric(isize),
     Axis,
     Stop,

@@ -84,6 +84,8 @@ pub(super) struct Session {
     pub jobs: Vec<Job>,
     /// Whether the user has chosen to leave training running.
     pub leaves_running: bool,
+    /// Whether a tick has asked to close its screen.
+    pub closes_screen: bool,
     /// Printed once the terminal is given back.
     pub results: Vec<Result<String>>,
 }
@@ -91,6 +93,11 @@ pub(super) struct Session {
 impl Session {
     pub fn say(&mut self, text: impl Into<String>) {
         self.message = Some((text.into(), WARNING));
+    }
+
+    /// For [`Screen::tick`].
+    pub fn close_screen(&mut self) {
+        self.closes_screen = true;
     }
 
     pub fn ask(&mut self, question: Question) {

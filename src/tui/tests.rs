@@ -1,6 +1,7 @@
 //! Screens driven by keys and drawn into memory.
 
 mod dashboard;
+mod replay;
 
 use std::path::Path;
 use std::time::{Duration, Instant};

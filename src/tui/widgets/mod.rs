@@ -104,6 +104,12 @@ pub(super) fn fit_middle(text: &str, width: usize) -> String {
     format!("{}{ending}", fit(&text, width - ending.width()))
 }
 
+/// Like [`fit`], but it keeps the end, as of a line being typed.
+pub(super) fn fit_end(text: &str, width: usize) -> String {
+    let backwards: String = fit(text, usize::MAX).chars().rev().collect();
+    fit(&backwards, width).chars().rev().collect()
+}
+
 /// Like [`fit`], and filled to `width`.
 pub(super) fn pad(text: &str, width: usize) -> String {
     let text = fit(text, width);
