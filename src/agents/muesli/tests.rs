@@ -4,6 +4,7 @@ use super::scalars::{ATOMS, expected, spread, squash};
 use super::settings::{CurriculumSettings, Settings};
 use super::targets::{Estimate, Normaliser, improve, retrace};
 use super::*;
+use crate::agents::memory::{State, stretches};
 use crate::agents::tests::{Quiz, bundled};
 use crate::env::{ActionSpace, Actions, Episode, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Spec};
 use crate::frame::Frame;
