@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::options::{Force, Source, frame_rate, warn_if_ignored, whole};
 use super::output::Output;
+use super::range::NumberRange;
 use crate::error::usage;
 use crate::paths;
 use crate::recording::{ExportOptions, export};
@@ -21,6 +22,9 @@ pub(super) struct Args {
     /// The frame that a .png shows, counting from 0 [default: the last]
     #[arg(long, value_parser = whole::<usize>)]
     frame: Option<usize>,
+    /// The frames to take, counting from 0: 3..7 includes both ends, and either may be left out. Each gets its own .png
+    #[arg(long, value_name = "A..B", value_parser = NumberRange::parse, conflicts_with = "frame")]
+    frames: Option<NumberRange>,
     /// Write a .png of every frame, as OUT-step-N.png
     #[arg(long, conflicts_with = "frame")]
     all_frames: bool,
@@ -37,15 +41,18 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let is_cast = args.out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("cast"));
     warn_if_ignored(out.is_ascii_asked && !is_cast, "--ascii", "for a picture");
     let color = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    let has_several = args.frames.is_some_and(|frames| frames.last != Some(frames.first));
     let options = ExportOptions {
         fps: args.fps.unwrap_or(ExportOptions::default().fps),
         frame: args.frame,
-        all_frames: args.all_frames,
+        first_frame: args.frames.map_or(0, |frames| frames.first),
+        last_frame: args.frames.and_then(|frames| frames.last),
+        all_frames: args.all_frames || (is_png && has_several),
         ascii: out.ascii,
         color,
         existing: args.force.existing(),
     };
     export(args.source.open()?, &args.out, &options)?;
-    let each = if args.all_frames { "each frame of " } else { "" };
+    let each = if options.all_frames { "each frame of " } else { "" };
     out.line(&format!("Wrote {each}{}", one_line(&args.out.to_string_lossy())))
 }

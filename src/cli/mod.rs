@@ -13,6 +13,7 @@ mod options;
 mod output;
 mod play;
 mod prune;
+mod range;
 mod replay;
 mod report;
 mod rollout;

@@ -7,6 +7,7 @@ use anyhow::Result;
 use clap::ArgMatches;
 use clap::builder::{PathBufValueParser, TypedValueParser, ValueParser};
 
+use super::range::NumberRange;
 use crate::agents::ALGORITHMS;
 use crate::console;
 use crate::dataset::Dataset;
@@ -105,9 +106,26 @@ pub(super) struct Source {
     /// The first episode to take, counting from 0 [default: 0]
     #[arg(long, value_name = "N", value_parser = whole::<usize>)]
     first_episode: Option<usize>,
-    /// How many episodes to take [default: all, but 1000 to show or export a dataset]
-    #[arg(long, value_name = "N", value_parser = count::<1_000_000_000>)]
-    episodes: Option<u64>,
+    /// How many episodes to take, or which: 3..7 includes both ends, and 3..3 is one [default: all, but 1000 to show or export a dataset]
+    #[arg(long, value_name = "N|A..B", value_parser = Episodes::parse)]
+    episodes: Option<Episodes>,
+}
+
+#[derive(Clone, Copy)]
+enum Episodes {
+    Count(u64),
+    Range(NumberRange),
+}
+
+impl Episodes {
+    fn parse(text: &str) -> Result<Self, String> {
+        if whole_number::<i128>(text).is_none() {
+            return NumberRange::parse(text).map(Self::Range);
+        }
+        let count =
+            count::<1_000_000_000>(text).map_err(|expected| format!("{expected}, or a range such as 0..0"));
+        count.map(Self::Count)
+    }
 }
 
 impl Source {
@@ -128,9 +146,13 @@ impl Source {
         if let Some(warning) = recording.warning() {
             console::warn(warning);
         }
-        if self.first_episode.is_some() || self.episodes.is_some() {
-            recording
-                .keep_episodes(self.first_episode.unwrap_or(0) as u64, self.episodes.unwrap_or(u64::MAX))?;
+        let first = self.first_episode.map(|first| first as u64);
+        match self.episodes()? {
+            Some(Episodes::Range(NumberRange { first, last })) => {
+                recording.keep_episode_range(first as u64, last.map(|last| last as u64))?;
+            }
+            Some(Episodes::Count(count)) => recording.keep_episodes(first.unwrap_or(0), count)?,
+            None => first.map_or(Ok(()), |first| recording.keep_episodes(first, u64::MAX))?,
         }
         Ok(recording)
     }
@@ -139,12 +161,26 @@ impl Source {
     pub fn open_dataset(&self, usual: u64) -> Result<(Dataset, Range<usize>)> {
         warn_if_ignored(self.delimiter.is_some(), "--delimiter", "for a dataset");
         let dataset = Dataset::open(&self.file)?;
-        let first = self.first_episode.unwrap_or(0);
         let all = dataset.episodes();
+        let count = match self.episodes()? {
+            Some(Episodes::Range(NumberRange { first, last })) => {
+                let highest = last.unwrap_or(first);
+                if highest >= all {
+                    return Err(usage!(
+                        "{} has {all} episodes, so none is number {highest}",
+                        self.file.display()
+                    ));
+                }
+                return Ok((dataset, first..last.map_or(all, |last| last + 1)));
+            }
+            Some(Episodes::Count(count)) => count,
+            None => usual,
+        };
+        let first = self.first_episode.unwrap_or(0);
         if first >= all {
             return Err(usage!("{} has {all} episodes, so none is number {first}", self.file.display()));
         }
-        let shown = first..all.min(first.saturating_add(self.episodes.unwrap_or(usual) as usize));
+        let shown = first..all.min(first.saturating_add(count as usize));
         if shown.end < all {
             console::note(&format!(
                 "Episodes {first} to {} of {all}; --first-episode {} shows the next",
@@ -153,6 +189,15 @@ impl Source {
             ));
         }
         Ok((dataset, shown))
+    }
+
+    fn episodes(&self) -> Result<Option<Episodes>> {
+        if self.first_episode.is_some() && matches!(self.episodes, Some(Episodes::Range(_))) {
+            return Err(usage!(
+                "a range after --episodes names its first episode; leave --first-episode out"
+            ));
+        }
+        Ok(self.episodes)
     }
 }
 

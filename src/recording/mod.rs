@@ -3,6 +3,7 @@
 mod alignment;
 mod delimiter;
 mod events;
+mod excerpt;
 mod export;
 mod header;
 mod note;

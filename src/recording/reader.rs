@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Write};
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
@@ -12,9 +13,8 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use memchr::memmem::Finder;
 
 use super::header::Header;
-use super::note::{Move, Note};
+use super::note::Note;
 use super::{delimiter, other_formats};
-use crate::error::usage;
 use crate::progress::Progress;
 use crate::text::{decode_line, sniff_encoding, unify_newlines};
 use crate::{console, memory};
@@ -40,6 +40,8 @@ pub struct Recording {
     /// What comes in the file before the episodes that were chosen.
     pub(super) skipped_frames: usize,
     pub(super) skipped_episodes: u64,
+    /// Whether episodes were chosen.
+    is_excerpt: bool,
     warning: Option<String>,
 }
 
@@ -87,36 +89,17 @@ impl Recording {
         Ok(self.tidy(&bytes))
     }
 
-    /// Keeps only `count` episodes from `first` on, and counts frames from there.
-    pub(crate) fn keep_episodes(&mut self, first: u64, count: u64) -> Result<()> {
-        if Note::parse(&self.text(0)?).is_none() {
-            console::warn(format!("{} does not mark its episodes, so all of it is taken", self.name));
-            return Ok(());
-        }
-        let progress = Progress::new("Finding the episodes", self.frames() as u64, "frames");
-        let mut episodes = 0;
-        let mut kept = 0..self.frames();
-        for index in 0..self.frames() {
-            progress.set(index as u64)?;
-            if !Note::parse(&self.text(index)?).is_some_and(|(note, _)| note.led_by == Move::Reset) {
-                continue;
-            }
-            if episodes == first {
-                kept.start = index;
-            } else if episodes == first.saturating_add(count) {
-                kept.end = index;
-                break;
-            }
-            episodes += 1;
-        }
-        if first >= episodes {
-            return Err(usage!("{} has {episodes} episodes, so none is number {first}", self.name));
-        }
-        self.bounds.truncate(kept.end + 1);
-        self.bounds.drain(..kept.start);
-        self.skipped_frames += kept.start;
-        self.skipped_episodes += first;
-        Ok(())
+    pub(super) fn is_excerpt(&self) -> bool {
+        self.is_excerpt
+    }
+
+    /// Keeps only some frames, which `earlier_episodes` come before, and counts frames from there.
+    pub(super) fn keep(&mut self, frames: Range<usize>, earlier_episodes: u64) {
+        self.bounds.truncate(frames.end + 1);
+        self.bounds.drain(..frames.start);
+        self.skipped_frames += frames.start;
+        self.skipped_episodes += earlier_episodes;
+        self.is_excerpt = true;
     }
 
     fn tidy(&self, bytes: &[u8]) -> String {
@@ -178,6 +161,7 @@ impl Recording {
             bounds,
             skipped_frames: 0,
             skipped_episodes: 0,
+            is_excerpt: false,
             warning: None,
         };
         if recording.trim_cut_end(&stored_delimiter)? {

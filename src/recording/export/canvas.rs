@@ -1,15 +1,15 @@
 //! A picture whose pixels index one fixed palette, so that a GIF needs no quantising.
 
 use anyhow::{Result, ensure};
-use noto_sans_mono_bitmap::{FontWeight, RasterHeight, get_raster, get_raster_width};
 
+pub(super) use super::font::CHAR_WIDTH;
+use super::font::{Typeset, glyph};
 use crate::frame::{Color, Panel, Strip};
 use crate::memory;
 
 const MAX_SIDE: usize = 16_384;
 const MAX_PIXELS: usize = 1 << 27;
 
-pub(super) const CHAR_WIDTH: usize = get_raster_width(FontWeight::Regular, RasterHeight::Size16);
 pub(super) const LINE_HEIGHT: usize = 18;
 
 /// How many strengths of each ink the palette has, from none to full.
@@ -54,8 +54,7 @@ pub(super) fn pixel(color: Color, strength: f32, lit: bool) -> u8 {
 
 /// How much ink a character has at each pixel, row by row.
 pub(super) fn letter(c: char) -> impl Iterator<Item = &'static [u8]> {
-    let raster = |c| get_raster(c, FontWeight::Regular, RasterHeight::Size16);
-    raster(c).or_else(|| raster('?')).into_iter().flat_map(|letter| letter.rows())
+    glyph(c).or_else(|| glyph('?')).into_iter().flatten()
 }
 
 pub(super) struct Canvas {
@@ -120,12 +119,13 @@ impl Canvas {
         }
     }
 
-    pub(super) fn write(&mut self, left: usize, top: usize, text: &str) {
-        for (column, c) in text.chars().enumerate() {
+    pub(super) fn write(&mut self, left: usize, top: usize, line: &Typeset) {
+        for &(column, c) in &line.glyphs {
             for (y, row) in letter(c).enumerate() {
                 let start = (top + y) * self.width + left + column * CHAR_WIDTH;
                 for (target, ink) in self.pixels[start..].iter_mut().zip(row) {
-                    *target = pixel(Color::Plain, f32::from(*ink) / 255.0, false);
+                    // A combining mark must not erase its letter.
+                    *target = pixel(Color::Plain, f32::from(*ink) / 255.0, false).max(*target);
                 }
             }
         }

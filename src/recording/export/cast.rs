@@ -6,18 +6,25 @@ use anyhow::Result;
 use serde_json::json;
 use unicode_width::UnicodeWidthStr;
 
-use super::{ExportOptions, folded_captions, for_each_view};
+use super::losses::Losses;
+use super::{ExportOptions, captions, folded_captions, for_each_view};
 use crate::frame::{Cell, Color};
 use crate::recording::{View, Viewer};
-use crate::text::{printable, to_ascii};
+use crate::text::{ascii_look_alike, printable, to_ascii};
 
 const PANEL_GAP: usize = 4;
 const MIN_COLUMNS: usize = 60;
 
 pub(super) fn write(viewer: &mut Viewer, options: &ExportOptions, out: &mut dyn Write) -> Result<()> {
+    let frames = options.frames_of(viewer.recording())?;
+    let mut losses = Losses::default();
     let mut width = MIN_COLUMNS;
     let mut height = 1;
-    for_each_view(viewer, "Measuring", |_, view| {
+    for_each_view(viewer, &frames, "Measuring", |index, view| {
+        if options.ascii {
+            let is_lost = |c: &char| !c.is_ascii() && ascii_look_alike(*c) == '?';
+            losses.note(index, captions(view).concat().chars().filter(is_lost));
+        }
         let lines = screen(view, &ExportOptions { color: false, ..options.clone() });
         width = lines.iter().map(|line| line.width()).fold(width, usize::max);
         height = height.max(lines.len() + 1);
@@ -25,10 +32,12 @@ pub(super) fn write(viewer: &mut Viewer, options: &ExportOptions, out: &mut dyn 
     })?;
     let title = viewer.environment().unwrap_or("gridlab");
     writeln!(out, "{}", json!({"version": 2, "width": width, "height": height, "title": title}))?;
-    for_each_view(viewer, "Drawing", |index, view| {
+    for_each_view(viewer, &frames, "Drawing", |index, view| {
         let redraw = format!("\x1b[H{}\x1b[K\x1b[J", screen(view, options).join("\x1b[K\r\n"));
-        Ok(writeln!(out, "{}", json!([index as f64 / options.fps, "o", redraw]))?)
-    })
+        Ok(writeln!(out, "{}", json!([(index - frames.start) as f64 / options.fps, "o", redraw]))?)
+    })?;
+    losses.warn("ASCII has no", "a UTF-8 locale without --ascii keeps them");
+    Ok(())
 }
 
 fn screen(view: &View, options: &ExportOptions) -> Vec<String> {

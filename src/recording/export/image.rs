@@ -7,11 +7,13 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::canvas::{CHAR_WIDTH, Canvas, LINE_HEIGHT, palette};
+use super::font::Typeset;
+use super::losses::Losses;
 use super::{ExportOptions, folded_captions, for_each_view, tiles};
 use crate::error::usage;
 use crate::frame::Cell;
 use crate::recording::{View, Viewer};
-use crate::text::{printable, to_ascii};
+use crate::text::printable;
 
 const MARGIN: usize = 12;
 const MIN_COLUMNS: usize = 48;
@@ -20,13 +22,23 @@ const MAX_GIF_FPS: f64 = 50.0;
 const MIN_GIF_FPS: f64 = 0.001;
 
 pub(super) fn write_png(viewer: &mut Viewer, options: &ExportOptions, out: &mut dyn Write) -> Result<()> {
-    write_view(&viewer.exact_view(options.frame.unwrap_or(viewer.recording().frames() - 1))?, out)
+    let last = options.frames_of(viewer.recording())?.end - 1;
+    let frame = options.frame.unwrap_or(last);
+    let mut losses = Losses::default();
+    write_view(frame, &viewer.exact_view(frame)?, &mut losses, out)?;
+    warn_of(&losses);
+    Ok(())
+}
+
+pub(super) fn warn_of(losses: &Losses) {
+    losses.warn("pictures cannot draw", "a .cast keeps them");
 }
 
 /// As a PNG.
-pub(super) fn write_view(view: &View, out: &mut dyn Write) -> Result<()> {
+pub(super) fn write_view(frame: usize, view: &View, losses: &mut Losses, out: &mut dyn Write) -> Result<()> {
     let mut painter = Painter::new(view);
     let canvas = painter.paint(view, painter.size(view))?;
+    losses.note(frame, painter.lost);
     let mut encoder = png::Encoder::new(out, canvas.width as u32, canvas.height as u32);
     encoder.set_color(png::ColorType::Indexed);
     encoder.set_palette(palette());
@@ -42,9 +54,11 @@ pub(super) fn write_gif(viewer: &mut Viewer, options: &ExportOptions, out: &mut 
     if options.fps < MIN_GIF_FPS {
         return Err(usage!("a GIF plays at least {MIN_GIF_FPS} frames a second"));
     }
-    let mut painter = Painter::new(&viewer.view(0)?);
+    let frames = options.frames_of(viewer.recording())?;
+    let mut painter = Painter::new(&viewer.exact_view(frames.start)?);
+    let mut losses = Losses::default();
     let mut size = (0, 0);
-    for_each_view(viewer, "Measuring", |_, view| {
+    for_each_view(viewer, &frames, "Measuring", |_, view| {
         let (width, height) = painter.size(view);
         size = (size.0.max(width), size.1.max(height));
         Canvas::check_size(size.0, size.1)
@@ -53,10 +67,11 @@ pub(super) fn write_gif(viewer: &mut Viewer, options: &ExportOptions, out: &mut 
     let mut encoder = gif::Encoder::new(out, size.0 as u16, size.1 as u16, &palette())?;
     encoder.set_repeat(gif::Repeat::Infinite)?;
     // Delays are whole hundredths. Rounding the running time keeps the rate right on average.
-    let hundredths = |index: usize| (index as f64 * 100.0 / options.fps).round();
-    for_each_view(viewer, "Drawing", |index, view| {
+    let hundredths = |index: usize| ((index - frames.start) as f64 * 100.0 / options.fps).round();
+    for_each_view(viewer, &frames, "Drawing", |index, view| {
         let canvas = painter.paint(view, size)?;
-        let mut rows = if index == 0 { 0..size.1 } else { changed_rows(&shown, &canvas) };
+        losses.note(index, painter.lost.drain(..));
+        let mut rows = if index == frames.start { 0..size.1 } else { changed_rows(&shown, &canvas) };
         // A delay ends at 655 s. A longer one is shared with frames that change nothing.
         let mut delay = (hundredths(index + 1) - hundredths(index)) as u32;
         for parts_left in (1..=delay.div_ceil(u16::MAX.into()).max(1)).rev() {
@@ -76,6 +91,7 @@ pub(super) fn write_gif(viewer: &mut Viewer, options: &ExportOptions, out: &mut 
         Ok(())
     })?;
     encoder.into_inner()?;
+    warn_of(&losses);
     Ok(())
 }
 
@@ -89,13 +105,15 @@ fn changed_rows(before: &Canvas, after: &Canvas) -> Range<usize> {
 struct Painter {
     tile_side: usize,
     tiles: HashMap<Cell, Vec<u8>>,
+    /// The characters that it could not draw.
+    lost: Vec<char>,
 }
 
 impl Painter {
     /// Tiles shrink for large maps, so that a picture stays near a screen's size.
     fn new(first: &View) -> Self {
         let cells = first.frame.panels.iter().map(|panel| panel.width.max(panel.height)).max().unwrap_or(1);
-        Self { tile_side: (1024 / cells.max(1)).clamp(4, 32), tiles: HashMap::new() }
+        Self { tile_side: (1024 / cells.max(1)).clamp(4, 32), tiles: HashMap::new(), lost: Vec::new() }
     }
 
     fn panels_size(&self, view: &View) -> (usize, usize) {
@@ -107,14 +125,14 @@ impl Painter {
         })
     }
 
-    fn captions(&self, view: &View) -> Vec<String> {
+    fn captions(&self, view: &View) -> Vec<Typeset> {
         let columns = (self.panels_size(view).0.saturating_sub(MARGIN) / CHAR_WIDTH).max(MIN_COLUMNS);
-        folded_captions(view, columns).iter().map(|line| to_ascii(&printable(line))).collect()
+        folded_captions(view, columns).iter().map(|line| Typeset::of(&printable(line))).collect()
     }
 
     fn size(&self, view: &View) -> (usize, usize) {
         let ((width, height), captions) = (self.panels_size(view), self.captions(view));
-        let columns = captions.iter().map(String::len).fold(MIN_COLUMNS, usize::max);
+        let columns = captions.iter().map(|caption| caption.columns).fold(MIN_COLUMNS, usize::max);
         (
             MARGIN + width.max(columns * CHAR_WIDTH + MARGIN),
             2 * MARGIN + height + (captions.len() + view.frame.strips.len()) * LINE_HEIGHT,
@@ -144,6 +162,7 @@ impl Painter {
         }
         for (line, caption) in self.captions(view).iter().enumerate() {
             canvas.write(MARGIN, top + line * LINE_HEIGHT, caption);
+            self.lost.extend(&caption.lost);
         }
         Ok(canvas)
     }

@@ -2,14 +2,18 @@
 
 mod canvas;
 mod cast;
+mod font;
 mod image;
+mod losses;
 mod tiles;
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::Result;
 
+use self::losses::Losses;
 use super::{Recording, View, Viewer};
 use crate::error::usage;
 use crate::files::{self, Existing};
@@ -24,6 +28,10 @@ pub struct ExportOptions {
     pub fps: f64,
     /// The frame that a PNG shows, counting from 0. The default is the last.
     pub frame: Option<usize>,
+    /// The first frame to take, counting from 0.
+    pub first_frame: usize,
+    /// The last frame to take. The default is the recording's last.
+    pub last_frame: Option<usize>,
     /// Whether each frame gets a PNG of its own, with `-step-N` added to the name.
     pub all_frames: bool,
     /// Whether an asciicast keeps to ASCII.
@@ -38,6 +46,8 @@ impl Default for ExportOptions {
         Self {
             fps: 5.0,
             frame: None,
+            first_frame: 0,
+            last_frame: None,
             all_frames: false,
             ascii: false,
             color: true,
@@ -46,11 +56,32 @@ impl Default for ExportOptions {
     }
 }
 
+impl ExportOptions {
+    fn frames_of(&self, recording: &Recording) -> Result<Range<usize>> {
+        let end = recording.frames() - 1;
+        let first = self.first_frame;
+        let last = self.last_frame.unwrap_or(end);
+        let highest = first.max(last);
+        if highest > end {
+            let which = if recording.is_excerpt() { " in the chosen episodes" } else { "" };
+            return Err(usage!(
+                "{} has frames 0 to {end}{which}, so none is number {highest}",
+                recording.name()
+            ));
+        }
+        if last < first {
+            return Err(usage!("the last frame, {last}, comes before the first, {first}"));
+        }
+        Ok(first..last + 1)
+    }
+}
+
 /// Writes `out` in the format that its extension names: `.cast`, `.gif` or `.png`.
 pub fn export(recording: Recording, out: &Path, options: &ExportOptions) -> Result<()> {
     if !(options.fps > 0.0 && options.fps.is_finite()) {
         return Err(usage!("the frame rate must be above 0, not {}", options.fps));
     }
+    options.frames_of(&recording)?;
     let write = match out.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
         "png" if options.all_frames => return export_frames(Viewer::new(recording), out, options),
         "png" => image::write_png,
@@ -70,37 +101,38 @@ pub fn export(recording: Recording, out: &Path, options: &ExportOptions) -> Resu
 
 /// If it fails or is interrupted, it takes back the files that it has added.
 fn export_frames(mut viewer: Viewer, out: &Path, options: &ExportOptions) -> Result<()> {
-    let frames = viewer.recording().frames();
-    let digits = (frames - 1).to_string().len();
+    let frames = options.frames_of(viewer.recording())?;
+    let digits = (viewer.recording().frames() - 1).to_string().len();
     let path = |frame: usize| {
         let mut name = out.file_stem().unwrap_or_default().to_owned();
         name.push(format!("-step-{frame:0digits$}.png"));
         out.with_file_name(name)
     };
-    let progress = Progress::new("Drawing", frames as u64, "frames");
-    (0..frames).try_for_each(|frame| files::check_free(&path(frame), options.existing))?;
+    frames.clone().try_for_each(|frame| files::check_free(&path(frame), options.existing))?;
 
     let added = NewFiles::default();
     let shared = added.clone();
     let _cleanup = Cleanup::new(move |_| shared.remove());
-    let written = (0..frames).try_for_each(|frame| {
-        progress.set(frame as u64)?;
-        let view = viewer.view(frame)?;
+    let mut losses = Losses::default();
+    let written = for_each_view(&mut viewer, &frames, "Drawing", |frame, view| {
         added.note(path(frame));
-        files::write_result(&path(frame), options.existing, |file| image::write_view(&view, file))
+        files::write_result(&path(frame), options.existing, |file| {
+            image::write_view(frame, view, &mut losses, file)
+        })
     });
     viewer.warn_of_plain_text();
     written.inspect_err(|_| added.remove())?;
-    warn_of_earlier_frames(out, frames, path);
+    image::warn_of(&losses);
+    warn_of_earlier_frames(out, &frames, path);
     Ok(())
 }
 
 /// A pattern such as `OUT-step-*.png` would mix them in.
-fn warn_of_earlier_frames(out: &Path, frames: usize, path: impl Fn(usize) -> PathBuf) {
+fn warn_of_earlier_frames(out: &Path, frames: &Range<usize>, path: impl Fn(usize) -> PathBuf) {
     let prefix = format!("{}-step-", out.file_stem().unwrap_or_default().to_string_lossy());
     let is_earlier = |name: &String| {
         let number = name.strip_prefix(&prefix).and_then(|rest| rest.strip_suffix(".png")?.parse().ok());
-        number.is_some_and(|number| number >= frames || !path(number).ends_with(name))
+        number.is_some_and(|number| !frames.contains(&number) || !path(number).ends_with(name))
     };
     let entries = std::fs::read_dir(out.with_file_name(".")).into_iter().flatten().flatten();
     if let Some(name) =
@@ -129,17 +161,19 @@ impl NewFiles {
     }
 }
 
-/// Shows `each` the view of every frame in turn. `what` names the pass for the progress line.
+/// Shows `each` the view of some frames in turn. `what` names the pass for the progress line.
 fn for_each_view(
     viewer: &mut Viewer,
+    frames: &Range<usize>,
     what: &str,
     mut each: impl FnMut(usize, &View) -> Result<()>,
 ) -> Result<()> {
-    let frames = viewer.recording().frames();
-    let progress = Progress::new(what, frames as u64, "frames");
-    (0..frames).try_for_each(|index| {
-        progress.set(index as u64)?;
-        each(index, &viewer.view(index)?)
+    let progress = Progress::new(what, frames.len() as u64, "frames");
+    frames.clone().try_for_each(|index| {
+        progress.set((index - frames.start) as u64)?;
+        // The first may lie deep in an episode.
+        let view = if index == frames.start { viewer.exact_view(index) } else { viewer.view(index) };
+        each(index, &view?)
     })
 }
 
