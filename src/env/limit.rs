@@ -72,6 +72,11 @@ impl<E: Env + Clone> Env for StepLimit<E> {
         self.inner.info()
     }
 
+    fn step_limit(&self) -> Option<u64> {
+        let own = (self.max_steps != usize::MAX).then_some(self.max_steps as u64);
+        own.into_iter().chain(self.inner.step_limit()).min()
+    }
+
     fn bot(&self) -> Option<Box<dyn Bot>> {
         Some(Box::new(InnerBot::<E> { bot: self.inner.bot()?, made_for: PhantomData }))
     }

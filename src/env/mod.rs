@@ -19,8 +19,8 @@ use serde_json::{Map, Value};
 
 pub use action::{ActionSpace, Actions};
 pub use batch::Batch;
-pub(crate) use ending::all_endings;
 pub use ending::{FAILURE, OUT_OF_TIME, SUCCESS};
+pub(crate) use ending::{all_endings, ending_named_after};
 pub use episode::Episode;
 pub use limit::StepLimit;
 pub use observation::{Layout, Obs, ObsBuffer, ObsField, ObsKind, ObsMut, ObsSpace};
@@ -132,6 +132,11 @@ pub trait Env: Restore + Any + Send + Sync {
     /// The names that [`Env::ending`] can give, in snake case, such as `lava`.
     fn endings(&self) -> Vec<&'static str> {
         self.inner().map_or_else(Vec::new, Env::endings)
+    }
+
+    /// The most steps that the present episode can have, where there is such a limit.
+    fn step_limit(&self) -> Option<u64> {
+        self.inner()?.step_limit()
     }
 
     /// A scripted expert for one episode, where the family has one.

@@ -4,6 +4,7 @@
 mod allocations;
 mod batch;
 mod contract;
+mod endings;
 mod gridworlds;
 mod ids;
 mod support;

@@ -39,6 +39,11 @@ pub(super) fn advise(task: &Task, room: &Room) -> Option<Action> {
     }
 }
 
+/// Whether an item that the goal needs is gone, and no rule can make it from what is left.
+pub(super) fn is_dead_end(task: &Task, room: &Room) -> bool {
+    next_aim(task, room, task.goal).is_none()
+}
+
 fn is_needed(task: &Task, item: Item) -> bool {
     let useful = task.rules.iter().filter(|rule| rule.is_useful).map(|rule| rule.when);
     useful.chain([task.goal]).flat_map(Predicate::inputs).any(|input| input == item)

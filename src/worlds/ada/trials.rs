@@ -10,7 +10,7 @@ use super::generate::{Generator, Start};
 use super::room::{Floor, Room};
 use super::task::{Item, MAX_RULES, Predicate, Share, Task};
 use super::{show, solver, tiny};
-use crate::env::{Actions, Bot, Env, GaveUp, ObsMut, Outcome, Params, Rng, Spec};
+use crate::env::{Actions, Bot, Env, GaveUp, OUT_OF_TIME, ObsMut, Outcome, Params, Rng, Spec};
 use crate::frame::Frame;
 use crate::worlds::minigrid::Action;
 
@@ -20,6 +20,9 @@ pub(crate) const SUCCESS_BY_TRIAL: &str = "success_trial_";
 pub(crate) const RETURN_BY_TRIAL: &str = "return_trial_";
 /// The score that is the last trial's return over the solver's.
 pub(crate) const SOLVER_SHARE: &str = "solver_share";
+
+const WRONG_OBJECT: &str = "wrong_object";
+const DEAD_END: &str = "dead_end";
 
 static SCORE_NAMES: LazyLock<Vec<[String; 2]>> = LazyLock::new(|| {
     (1..=MAX_TRIALS)
@@ -310,6 +313,29 @@ impl Env for Trials {
         by_trial
             .chain(matches!(self.settings.source, Source::Rules(_)).then_some((SOLVER_SHARE, share)))
             .collect()
+    }
+
+    /// That of the last trial.
+    fn ending(&self) -> Option<&'static str> {
+        let last = self.endings.get(self.trials - 1)?;
+        match self.settings.source {
+            _ if last.reward > 0.0 => None,
+            Source::Tiny { .. } if last.held.is_some() => Some(WRONG_OBJECT),
+            Source::Rules(_) if solver::is_dead_end(&self.task, &self.room) => Some(DEAD_END),
+            _ => Some(OUT_OF_TIME),
+        }
+    }
+
+    fn endings(&self) -> Vec<&'static str> {
+        match self.settings.source {
+            Source::Tiny { .. } => vec![WRONG_OBJECT],
+            Source::Rules(_) => vec![DEAD_END],
+        }
+    }
+
+    /// Each trial is followed by a step that shows its outcome.
+    fn step_limit(&self) -> Option<u64> {
+        Some(self.trials as u64 * (self.limit as u64 + 1))
     }
 
     fn heap_bytes(&self) -> usize {

@@ -3,7 +3,7 @@
 use arrayvec::ArrayVec;
 
 use super::mission::{Clause, Instruction};
-use crate::worlds::minigrid::{Action, Change, IdSet, Job, Kind, Orders, Pos, Task, Verdict, World};
+use crate::worlds::minigrid::{Action, Change, IdSet, Job, Kind, Loss, Orders, Pos, Task, Verdict, World};
 
 /// No level that can have things taken away has more items than this.
 const MAX_ITEMS: usize = 32;
@@ -90,13 +90,24 @@ impl Verifier {
         self.pending().next().is_none()
     }
 
-    fn is_blunder(&self, world: &World, action: Action) -> bool {
-        self.is_strict()
-            && self.pending().any(|clause| match clause {
-                Clause::Open(_) => action == Action::Toggle && world.grid.tile(world.front()).is_door(),
-                Clause::PickUp(_) => action == Action::Pickup && world.is_carrying(),
-                _ => false,
-            })
+    /// How a step that completed no stage loses a strict mission, if it does.
+    fn blunder(&self, world: &World, action: Action) -> Option<Loss> {
+        if !self.is_strict() {
+            return None;
+        }
+        self.pending().find_map(|clause| match clause {
+            Clause::Open(_) if action == Action::Toggle && world.grid.tile(world.front()).is_door() => {
+                let is_early = self.is_opened_later(world.grid.id(world.front()));
+                Some(if is_early { Loss::WrongOrder } else { Loss::WrongDoor })
+            }
+            Clause::PickUp(_) if action == Action::Pickup && world.is_carrying() => Some(Loss::WrongObject),
+            _ => None,
+        })
+    }
+
+    fn is_opened_later(&self, id: u8) -> bool {
+        let mut later = self.instruction.stages.iter().skip(self.stage + 1).flatten();
+        later.any(|clause| matches!(clause, Clause::Open(door) if door.objects.contains(id)))
     }
 
     fn judge(&mut self, world: &World, action: Action, mut change: Option<Change>) -> Verdict {
@@ -120,8 +131,10 @@ impl Verifier {
         self.watch();
         if self.stage == self.instruction.stages.len() {
             Verdict::Won
-        } else if self.stage == stage_before && self.is_blunder(world, action) {
-            Verdict::Lost
+        } else if self.stage == stage_before
+            && let Some(loss) = self.blunder(world, action)
+        {
+            Verdict::Lost(loss)
         } else {
             Verdict::Undecided
         }
@@ -137,6 +150,20 @@ impl Task for Verifier {
         } else {
             Verdict::Undecided
         }
+    }
+
+    fn losses(&self, _: &World) -> Vec<Loss> {
+        let Instruction { stages, strict, .. } = &self.instruction;
+        let mut losses = Vec::new();
+        for clause in (0..stages.len()).filter(|stage| strict[*stage]).flat_map(|stage| &stages[stage]) {
+            match clause {
+                Clause::Open(_) if stages[1].is_empty() => losses.push(Loss::WrongDoor),
+                Clause::Open(_) => losses.extend([Loss::WrongDoor, Loss::WrongOrder]),
+                Clause::PickUp(_) => losses.push(Loss::WrongObject),
+                _ => {}
+            }
+        }
+        losses
     }
 
     fn orders(&self, _: &World) -> Orders {

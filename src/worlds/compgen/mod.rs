@@ -163,6 +163,10 @@ impl Env for GoToFull {
         map_frame(&self.world, |_| false, self.mission.as_str())
     }
 
+    fn step_limit(&self) -> Option<u64> {
+        Some(MAX_STEPS.into())
+    }
+
     fn bot(&self) -> Option<Box<dyn Bot>> {
         Some(Box::new(bot::Walker))
     }

@@ -37,6 +37,16 @@ impl Element {
         Self { name: name.into(), letter, color, ..Self::default() }
     }
 
+    /// Which of two that are consumed at once takes the blame.
+    pub(super) fn is_worse_than(&self, other: &Self) -> bool {
+        self.reward < other.reward || (self.reward == other.reward && self.ends_episode)
+    }
+
+    /// Whether it can be the worst of what ends an episode at a loss.
+    pub(super) fn is_harmful(&self) -> bool {
+        self.consumed && (self.reward < 0.0 || (self.reward == 0.0 && self.ends_episode))
+    }
+
     pub(super) fn built_in() -> Vec<Self> {
         let eaten = |name, letter, color, reward, ends_episode| Self {
             consumed: true,

@@ -1,5 +1,6 @@
 //! A task as an environment, with the original's parameters.
 
+use std::collections::BTreeMap;
 use std::f64::consts::PI;
 use std::sync::Arc;
 
@@ -11,10 +12,14 @@ use super::rays::Eyes;
 use super::rules::Rules;
 use super::world::{Completion, Predator, World};
 use super::{Random, Start, Task, draw};
-use crate::env::{Actions, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Spec};
+use crate::env::{
+    Actions, Env, Layout, OUT_OF_TIME, ObsKind, ObsMut, ObsSpace, Outcome, Params, Spec, ending_named_after,
+};
 use crate::frame::Frame;
 use crate::memory;
 use crate::text::whole_number;
+
+const PREDATOR: &str = "predator";
 
 struct Shared {
     task: Box<dyn Task>,
@@ -190,6 +195,36 @@ impl Env for FlatWorld {
 
     fn frame_of(&self, agent: usize) -> Frame {
         draw::frame(&self.shared.rules, &self.shared.eyes, &self.world, agent.min(self.spec.agents - 1))
+    }
+
+    /// What killed the most agents. The least total reward is the task's clock, so to run out is to be out of time.
+    fn ending(&self) -> Option<&'static str> {
+        let elements = &self.shared.rules.arena.elements;
+        let mut deaths = BTreeMap::new();
+        let mut has_run_out = false;
+        for completion in self.world.agents.iter().filter_map(|agent| agent.completion) {
+            let cause = match completion {
+                Completion::Killed(kind) => ending_named_after(&elements[usize::from(kind)].name),
+                Completion::Eaten => PREDATOR,
+                Completion::RanOut | Completion::Success => {
+                    has_run_out |= completion == Completion::RanOut;
+                    continue;
+                }
+            };
+            *deaths.entry(cause).or_insert(0) += 1;
+        }
+        let commonest = deaths.into_iter().max_by_key(|(_, count)| *count);
+        commonest.map(|(cause, _)| cause).or(has_run_out.then_some(OUT_OF_TIME))
+    }
+
+    fn endings(&self) -> Vec<&'static str> {
+        let arena = &self.shared.rules.arena;
+        let harmful = arena.elements.iter().filter(|element| element.is_harmful());
+        let mut endings = Vec::from_iter(harmful.map(|element| ending_named_after(&element.name)));
+        if arena.predators > 0 {
+            endings.push(PREDATOR);
+        }
+        endings
     }
 
     fn heap_bytes(&self) -> usize {

@@ -32,6 +32,15 @@ pub(super) struct Rules {
     pub is_upstream: bool,
 }
 
+/// What an agent consumed in one move.
+#[derive(Default)]
+struct Meal {
+    gain: f64,
+    ends_episode: bool,
+    /// The kind of the element that paid least.
+    worst: Option<usize>,
+}
+
 fn fits(world: &World, (x, y): Point, half: f64) -> bool {
     x - half >= 0.0 && y - half >= 0.0 && x + half < world.width.into() && y + half < world.height.into()
 }
@@ -88,16 +97,18 @@ impl Rules {
     /// Gives the reward of an unfinished agent's turn.
     pub fn take_turn(&self, world: &mut World, number: usize, action: Actions<'_>) -> f64 {
         let (base, proposal) = self.steer(&mut world.agents[number], world.positions[number], action);
-        let (gain, ends) = proposal.and_then(|to| self.go(world, number, to)).unwrap_or((0.0, false));
-        let mut reward = if gain == 0.0 { base } else { gain };
+        let meal = proposal.and_then(|to| self.go(world, number, to)).unwrap_or_default();
+        let mut reward = if meal.gain == 0.0 { base } else { meal.gain };
         let mut total = world.agents[number].total + reward;
-        let completion = if ends {
-            Some(if reward < 0.0 { Completion::Killed } else { Completion::Success })
+        let completion = if meal.ends_episode
+            && let Some(worst) = meal.worst
+        {
+            Some(if reward < 0.0 { Completion::Killed(worst as u8) } else { Completion::Success })
         } else if let Some(killer) = first_biter(world, number) {
             world.predators[killer].steps_since_kill = 0;
             reward += self.reward_predator;
             total += if self.is_upstream { 0.0 } else { self.reward_predator };
-            Some(Completion::Killed)
+            Some(Completion::Eaten)
         } else {
             (total < self.arena.min_cumulative_reward).then_some(Completion::RanOut)
         };
@@ -108,8 +119,8 @@ impl Rules {
         reward
     }
 
-    /// What the move gains and whether it ends the episode, unless it is blocked.
-    fn go(&self, world: &mut World, number: usize, to: Point) -> Option<(f64, bool)> {
+    /// What the move consumes, unless it is blocked.
+    fn go(&self, world: &mut World, number: usize, to: Point) -> Option<Meal> {
         let is_in_the_way =
             |(other, squared): (usize, f64)| other != number && !world.is_predator(other) && squared < 0.25;
         if !fits(world, to, AGENT_CORE)
@@ -129,15 +140,19 @@ impl Rules {
         for (place, slot, _) in met.iter().filter(|(.., element)| !element.consumed) {
             find(world, *place, way, *slot).map_or(Some(()), |place| self.push(world, place, way))?;
         }
-        let (mut gain, mut ends) = (0.0, false);
+        let mut meal = Meal::default();
         for (place, slot, element) in met.iter().filter(|(.., element)| element.consumed) {
             if let Some(index) = find(world, *place, way, *slot).map(|place| world.index(place)) {
                 world.slots[index] = Slot::EMPTY;
             }
-            (gain, ends) = (gain + element.reward, ends | element.ends_episode);
+            meal.gain += element.reward;
+            meal.ends_episode |= element.ends_episode;
+            if meal.worst.is_none_or(|worst| element.is_worse_than(&self.arena.elements[worst])) {
+                meal.worst = slot.kind();
+            }
         }
         world.move_character(number, to);
-        Some((gain, ends))
+        Some(meal)
     }
 
     /// Moves an element one cell, with all that it shoves, or fails and moves nothing.

@@ -32,13 +32,19 @@ impl Slot {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Completion {
     Success,
-    Killed,
+    /// By consuming the element of this kind.
+    Killed(u8),
+    Eaten,
     RanOut,
 }
 
 impl Completion {
     pub fn name(self) -> &'static str {
-        ["success", "killed", "ran_out"][self as usize]
+        match self {
+            Self::Success => "success",
+            Self::Killed(_) | Self::Eaten => "killed",
+            Self::RanOut => "ran_out",
+        }
     }
 }
 

@@ -26,6 +26,8 @@ pub(super) trait Game: Clone + Send + Sync + 'static {
     const ABOUT: &str;
     /// The actions that follow the moves.
     const HANDS: &[Hand] = &[];
+    /// The ways to lose. A game with several says in [`Game::loss`] which it was.
+    const ENDINGS: &[&str] = &[];
     /// Whether frames show the partial view even when it is not the observation.
     const SHOWS_VIEW: bool = true;
     /// What encloses the list of layers in a text frame.
@@ -47,6 +49,11 @@ pub(super) trait Game: Clone + Send + Sync + 'static {
 
     /// Mark it `#[inline]`: returning the outcome through memory costs more than most steps.
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome;
+
+    /// Which of [`Game::ENDINGS`] the latest step was, given that it lost.
+    fn loss(&self, _board: &Board) -> Option<&'static str> {
+        Self::ENDINGS.first().copied()
+    }
 
     /// What its vectors take, where they grow with the map.
     fn heap_bytes(&self) -> usize {

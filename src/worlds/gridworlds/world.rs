@@ -194,6 +194,15 @@ impl<G: Game> Env for World<G> {
         self.board.flags().len() + self.game.heap_bytes()
     }
 
+    fn ending(&self) -> Option<&'static str> {
+        // Every game charges for a loss, and pays for a win.
+        if self.done && self.reward < 0.0 { self.game.loss(&self.board) } else { None }
+    }
+
+    fn endings(&self) -> Vec<&'static str> {
+        G::ENDINGS.to_vec()
+    }
+
     fn info(&self) -> Map<String, Value> {
         self.game.info().into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
     }

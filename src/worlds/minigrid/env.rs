@@ -15,8 +15,8 @@ use crate::frame::Frame;
 use crate::text::whole_number;
 
 const KEYS: [char; 7] = ['a', 'd', 'w', 'p', 'l', ' ', '\n'];
-/// How many levels are sampled to learn what the legend needs.
-const LEGEND_SEEDS: u64 = 64;
+/// How many levels are sampled to learn what the legend needs, and how they can be lost.
+const SAMPLED_SEEDS: u64 = 64;
 
 /// What all copies of an environment have in common.
 struct Shared<T> {
@@ -24,6 +24,7 @@ struct Shared<T> {
     spec: Spec,
     observer: Observer,
     bot_vision: Vision,
+    endings: Vec<&'static str>,
     /// `None` leaves it to the mission.
     max_steps: Option<u64>,
 }
@@ -34,6 +35,8 @@ pub(crate) struct GridEnv<T> {
     world: World,
     task: T,
     mission: MissionText,
+    /// Of the latest step.
+    verdict: Verdict,
     steps: u64,
     max_steps: u64,
 }
@@ -57,8 +60,14 @@ impl<T: Task> GridEnv<T> {
             .with("mission", ObsKind::Text, &[mission.padded().len()]);
         let spec = spec_of(&Action::ALL[..level.actions], observations);
         let mut tiles = Vec::new();
-        for seed in 0..LEGEND_SEEDS {
-            level.generate(seed, &mut world, &mut mission)?;
+        let mut endings = Vec::new();
+        for seed in 0..SAMPLED_SEEDS {
+            let task = level.generate(seed, &mut world, &mut mission)?;
+            for loss in task.losses(&world) {
+                if !endings.contains(&loss.name()) {
+                    endings.push(loss.name());
+                }
+            }
             for thing in world.grid.area().cells().map(|at| world.grid.thing(at)) {
                 for tile in [thing.tile, thing.contents] {
                     if !tiles.contains(&tile) {
@@ -68,8 +77,16 @@ impl<T: Task> GridEnv<T> {
             }
         }
         let spec = draw::with_legend(spec, &tiles);
-        let shared = Arc::new(Shared { level, spec, observer, bot_vision, max_steps });
-        Ok(Self { shared, world, task: T::default(), mission, steps: 0, max_steps: u64::MAX })
+        let shared = Arc::new(Shared { level, spec, observer, bot_vision, endings, max_steps });
+        Ok(Self {
+            shared,
+            world,
+            task: T::default(),
+            mission,
+            verdict: Verdict::Undecided,
+            steps: 0,
+            max_steps: u64::MAX,
+        })
     }
 
     pub(crate) fn sight(&self) -> Sight {
@@ -120,6 +137,7 @@ impl<T: Task> Env for GridEnv<T> {
     fn reset(&mut self, seed: u64) -> Result<()> {
         let level = &self.shared.level;
         self.task = level.generate(seed, &mut self.world, &mut self.mission)?;
+        self.verdict = Verdict::Undecided;
         self.steps = 0;
         self.max_steps = self.shared.max_steps.unwrap_or_else(|| match level.budget {
             StepBudget::Fixed(steps) => steps as u64,
@@ -130,11 +148,11 @@ impl<T: Task> Env for GridEnv<T> {
 
     fn step(&mut self, actions: Actions<'_>, outcomes: &mut [Outcome]) {
         self.steps += 1;
-        let outcome = match self.task.step(&mut self.world, Action::ALL[actions.single()]) {
+        self.verdict = self.task.step(&mut self.world, Action::ALL[actions.single()]);
+        let outcome = match self.verdict {
             Verdict::Undecided => Outcome::running(0.0),
             Verdict::Won => Outcome::won(1.0 - 0.9 * (self.steps as f64 / self.max_steps as f64)),
-            Verdict::Lost => Outcome::lost(0.0),
-            Verdict::Crashed => Outcome::lost(-1.0),
+            Verdict::Lost(loss) => Outcome::lost(loss.reward()),
         };
         // As in Python, the last step allowed is truncated even when it also ends the episode.
         outcomes[0] = Outcome { truncated: self.steps >= self.max_steps, ..outcome };
@@ -154,6 +172,21 @@ impl<T: Task> Env for GridEnv<T> {
 
     fn heap_bytes(&self) -> usize {
         self.world.grid.heap_bytes() + self.mission.padded().len()
+    }
+
+    fn ending(&self) -> Option<&'static str> {
+        match self.verdict {
+            Verdict::Lost(loss) => Some(loss.name()),
+            _ => None,
+        }
+    }
+
+    fn endings(&self) -> Vec<&'static str> {
+        self.shared.endings.clone()
+    }
+
+    fn step_limit(&self) -> Option<u64> {
+        (self.max_steps != u64::MAX).then_some(self.max_steps)
     }
 
     fn bot(&self) -> Option<Box<dyn Bot>> {

@@ -7,6 +7,7 @@ use anyhow::{Result, bail};
 use super::bot::Orders;
 use super::env::GridEnv;
 use super::grid::Grid;
+use super::loss::Loss;
 use super::numpy::NumpyRng;
 use super::tile::Tile;
 use super::world::{Action, World};
@@ -30,9 +31,7 @@ impl Rejected {
 pub(crate) enum Verdict {
     Undecided,
     Won,
-    Lost,
-    /// Lost, with a reward of -1.
-    Crashed,
+    Lost(Loss),
 }
 
 /// The aim of one episode, with the progress made.
@@ -42,6 +41,11 @@ pub(crate) trait Task: Clone + Default + Send + Sync + 'static {
 
     /// What is left to do, as the bot is told it.
     fn orders(&self, world: &World) -> Orders;
+
+    /// The ways to lose an episode that starts in this world.
+    fn losses(&self, _world: &World) -> Vec<Loss> {
+        Vec::new()
+    }
 
     /// How many walks across the level the task takes, for [`StepBudget::PerTrip`].
     fn trips(&self) -> u32 {

@@ -5,6 +5,7 @@ use arrayvec::ArrayVec;
 use super::bot::{Job, Name, Orders};
 use super::grid::{Pos, Thing, rect};
 use super::level::{Task, Verdict};
+use super::loss::Loss;
 use super::tile::{Kind, Tile};
 use super::world::{Action, Change, Object, World};
 
@@ -41,14 +42,27 @@ pub(super) enum Rule {
     },
 }
 
-fn won_if(success: bool) -> Verdict {
-    if success { Verdict::Won } else { Verdict::Lost }
+fn won_if(success: bool, otherwise: Loss) -> Verdict {
+    if success { Verdict::Won } else { Verdict::Lost(otherwise) }
+}
+
+/// Choosing another thing of the target's sort.
+fn mix_up(target: &Object) -> Loss {
+    if target.tile.is_door() { Loss::WrongDoor } else { Loss::WrongObject }
+}
+
+/// Judges `done`.
+fn announce(world: &World, target: &Object) -> Verdict {
+    let mut beside = world.agent.neighbours().into_iter().map(|at| world.grid.tile(at));
+    let is_by_something = beside.any(|tile| tile.is_door() || tile.is_item());
+    let otherwise = if is_by_something { mix_up(target) } else { Loss::WrongPlace };
+    won_if(world.agent.distance(target.at) == 1, otherwise)
 }
 
 fn footing(world: &World) -> Verdict {
     match world.grid.tile(world.agent) {
         Tile::GOAL => Verdict::Won,
-        Tile::LAVA => Verdict::Lost,
+        Tile::LAVA => Verdict::Lost(Loss::Lava),
         _ => Verdict::Undecided,
     }
 }
@@ -61,6 +75,19 @@ impl Task for Rule {
             return footing(world);
         }
         self.step_by_own_rule(world, action)
+    }
+
+    fn losses(&self, world: &World) -> Vec<Loss> {
+        let has_lava = || world.grid.area().cells().any(|at| world.grid.tile(at) == Tile::LAVA);
+        match self {
+            Self::ReachGoal if has_lava() => vec![Loss::Lava],
+            Self::ReachGoal | Self::PickUp(_) | Self::Open(_) => Vec::new(),
+            Self::Dodge(_) => vec![Loss::Obstacle, Loss::Wall],
+            Self::Fetch(_) | Self::Choose { .. } => vec![Loss::WrongObject],
+            Self::OpenInOrder { .. } => vec![Loss::WrongOrder],
+            Self::Announce(target) => vec![mix_up(target), Loss::WrongPlace, Loss::Toggled],
+            Self::PutNear { .. } => vec![Loss::WrongObject, Loss::WrongPlace],
+        }
     }
 
     fn orders(&self, world: &World) -> Orders {
@@ -101,17 +128,23 @@ impl Rule {
         };
         match &*self {
             Self::PickUp(target) if change == Some(Change::PickedUp(target.id)) => Verdict::Won,
-            Self::Fetch(wanted) if world.is_carrying() => won_if(world.held.tile == *wanted),
+            Self::Fetch(wanted) if world.is_carrying() => {
+                won_if(world.held.tile == *wanted, Loss::WrongObject)
+            }
             Self::Open(door) if is_open(world, door) => Verdict::Won,
-            Self::OpenInOrder { first, second } if is_open(world, second) => won_if(is_open(world, first)),
-            Self::Announce(_) if action == Action::Toggle => Verdict::Lost,
-            Self::Announce(target) if action == Action::Done => won_if(world.agent.distance(target.at) == 1),
-            Self::PutNear { moved, .. } if world.is_carrying() && world.held.id != moved.id => Verdict::Lost,
+            Self::OpenInOrder { first, second } if is_open(world, second) => {
+                won_if(is_open(world, first), Loss::WrongOrder)
+            }
+            Self::Announce(_) if action == Action::Toggle => Verdict::Lost(Loss::Toggled),
+            Self::Announce(target) if action == Action::Done => announce(world, target),
+            Self::PutNear { moved, .. } if world.is_carrying() && world.held.id != moved.id => {
+                Verdict::Lost(Loss::WrongObject)
+            }
             Self::PutNear { anchor, .. } if action == Action::Drop && was_carrying => {
-                won_if(change.is_some() && world.front().touches(anchor.at))
+                won_if(change.is_some() && world.front().touches(anchor.at), Loss::WrongPlace)
             }
             Self::Choose { right, wrong } if [*right, *wrong].contains(&world.agent) => {
-                won_if(world.agent == *right)
+                won_if(world.agent == *right, Loss::WrongObject)
             }
             _ => Verdict::Undecided,
         }
@@ -120,7 +153,7 @@ impl Rule {
 
 /// A crash is judged on what was in front before the obstacles moved.
 fn dodge(world: &mut World, action: Action, obstacles: &mut [Pos]) -> Verdict {
-    let blocked = !matches!(world.grid.tile(world.front()), Tile::EMPTY | Tile::GOAL);
+    let ahead = world.grid.tile(world.front());
     for at in obstacles {
         if let Ok(next) = world.free_cell(rect(at.x - 1, at.y - 1, 3, 3), OBSTACLE_TRIES, |_| true) {
             world.grid.set_thing(next, world.grid.thing(*at));
@@ -128,5 +161,8 @@ fn dodge(world: &mut World, action: Action, obstacles: &mut [Pos]) -> Verdict {
         }
     }
     world.act(action);
-    if blocked && action == Action::Forward { Verdict::Crashed } else { footing(world) }
+    if action != Action::Forward || matches!(ahead, Tile::EMPTY | Tile::GOAL) {
+        return footing(world);
+    }
+    Verdict::Lost(if ahead == Tile::WALL { Loss::Wall } else { Loss::Obstacle })
 }

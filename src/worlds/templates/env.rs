@@ -1,5 +1,6 @@
 //! A stitched or finished map as an environment.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
@@ -10,7 +11,7 @@ use super::object::CHANNELS;
 use super::objects::{Enemy, Plain};
 use super::settings::{KEYS, Rules, spelled};
 use super::world::Content;
-use super::{Colour, Dir, Pos, World, sheet, stitch};
+use super::{Colour, Dir, Object, Pos, World, sheet, stitch};
 use crate::console;
 use crate::env::{Actions, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Rng, Spec};
 use crate::frame::{Cell, Field, Frame, Panel, Placement};
@@ -153,7 +154,7 @@ impl Stitched {
     }
 
     /// A cell as `of_object` or `of_tile` shows it.
-    fn show<T>(&self, at: Pos, of_object: impl Fn(&dyn super::Object) -> T, of_tile: fn(Tile) -> T) -> T {
+    fn show<T>(&self, at: Pos, of_object: impl Fn(&dyn Object) -> T, of_tile: fn(Tile) -> T) -> T {
         match self.world.content(at) {
             Content::Wall(colour) => of_tile(Tile::new(Kind::Wall, colour)),
             Content::Object(id) if let Some(object) = self.world.object(id) => of_object(object),
@@ -198,6 +199,31 @@ impl Env for Stitched {
         }
         rest[0] = heading as u8;
         rest[1..].copy_from_slice(MISSION.as_bytes());
+    }
+
+    fn ending(&self) -> Option<&'static str> {
+        self.world.ending()
+    }
+
+    fn endings(&self) -> Vec<&'static str> {
+        let maps = match &*self.source {
+            Source::Stitched(config) => config.templates.iter().map(|(map, _)| map).collect(),
+            Source::Finished(map) => vec![map],
+        };
+        let mut endings = BTreeSet::new();
+        for spot in maps.into_iter().flat_map(|map| &map.spots) {
+            if let Code::Object(object) = &spot.code {
+                endings.extend(object.1.ending());
+            }
+        }
+        if self.enemies > 0 {
+            endings.extend(Enemy::new(Colour::Blue).ending());
+        }
+        endings.into_iter().collect()
+    }
+
+    fn step_limit(&self) -> Option<u64> {
+        (self.world.max_steps != u64::MAX).then_some(self.world.max_steps)
     }
 
     fn heap_bytes(&self) -> usize {

@@ -6,6 +6,7 @@ use anyhow::{Result, ensure};
 
 use super::world::{Id, World};
 use super::{Colour, Dir, Pos, objects};
+use crate::env::ending_named_after;
 use crate::frame::Cell;
 use crate::text::whole_number;
 
@@ -42,6 +43,12 @@ pub trait Object: Duplicate + Send + Sync {
 
     fn is_transparent(&self) -> bool {
         true
+    }
+
+    /// What to call an episode that it ends without success: by default, its name in snake case.
+    /// One that never does so should give `None`.
+    fn ending(&self) -> Option<&'static str> {
+        Some(ending_named_after(&self.name()))
     }
 
     /// Objects step by this, and then in the order that they were made. The agent's turn comes just before 0.

@@ -81,6 +81,10 @@ impl Object for Plain {
         !matches!(self.0.kind(), Kind::ClosedDoor | Kind::LockedDoor)
     }
 
+    fn ending(&self) -> Option<&'static str> {
+        (self.0 == Tile::LAVA).then_some("lava")
+    }
+
     fn stepped_on(&mut self, world: &mut World, _: Id, _: Pos) {
         match self.0 {
             Tile::GOAL => world.win(),
@@ -122,6 +126,10 @@ impl Object for PushBox {
 
     fn cell(&self) -> Cell {
         coloured(self.0, ['■', 'P'], Shape::Diamond)
+    }
+
+    fn ending(&self) -> Option<&'static str> {
+        None
     }
 
     fn stepped_on(&mut self, world: &mut World, me: Id, from: Pos) {

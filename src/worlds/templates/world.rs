@@ -37,8 +37,10 @@ pub struct World {
     heading: Dir,
     carried: Option<Id>,
     steps: u64,
-    max_steps: u64,
+    pub(super) max_steps: u64,
     outcome: Outcome,
+    /// The first object that ended the episode in the latest step.
+    ended_by: Option<Id>,
     rng: Rng,
 }
 
@@ -55,6 +57,7 @@ impl World {
             steps: 0,
             max_steps,
             outcome: Outcome::default(),
+            ended_by: None,
             rng,
         }
     }
@@ -192,11 +195,19 @@ impl World {
     fn call(&mut self, id: Id, callback: impl FnOnce(&mut dyn Object, &mut Self)) {
         if let Some(mut object) = self.entities[id.0 as usize].object.take() {
             callback(object.as_mut(), self);
+            if self.outcome.terminated {
+                self.ended_by.get_or_insert(id);
+            }
             self.entities[id.0 as usize].object = Some(object);
         }
     }
 
+    pub(super) fn ending(&self) -> Option<&'static str> {
+        if self.outcome.success { None } else { self.object(self.ended_by?)?.ending() }
+    }
+
     pub(super) fn step(&mut self, action: Action) -> Outcome {
+        self.ended_by = None;
         (self.steps, self.outcome) = (self.steps + 1, Outcome::default());
         self.entities.iter_mut().for_each(|entity| entity.is_due = entity.position.is_some());
         self.schedule.sort_unstable_by_key(|id| (self.entities[id.0 as usize].order, *id));

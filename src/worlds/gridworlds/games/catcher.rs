@@ -14,6 +14,7 @@ impl Game for Catcher {
         follows. A miss pays -1 and ends the episode. Lasting until the step limit is success. On a map \
         wider than it is high, some gems are out of reach.";
     const SHOWS_VIEW: bool = false;
+    const ENDINGS: &[&str] = &["missed_gem"];
 
     fn new(params: &mut Params) -> Result<Self> {
         let height = params.int("height", 8, 2..=MAX_SIDE, "Rows")?;

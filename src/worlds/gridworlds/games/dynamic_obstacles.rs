@@ -14,6 +14,7 @@ impl Game for DynamicObstacles {
     const ABOUT: &str = "Reach the goal past wandering obstacles\n\
         In each step every obstacle stays or moves one cell at random, and then the agent acts. Ending a \
         step on the goal pays 1, and on an obstacle -1. Either ends the episode.";
+    const ENDINGS: &[&str] = &["obstacle"];
 
     fn new(params: &mut Params) -> Result<Self> {
         let size = settings::room(params, 8, 2)?;

@@ -37,6 +37,7 @@ impl Game for FrozenLake {
     const ABOUT: &str = "Cross slippery ice without falling into a hole\n\
         On slippery ice a move goes the chosen way or to either side, each one time in three. The goal pays \
         1 and a hole -1. Either ends the episode. Some path always avoids the holes.";
+    const ENDINGS: &[&str] = &["hole"];
 
     fn new(params: &mut Params) -> Result<Self> {
         let presets = [("", None), ("6x6", Some(SMALL)), ("10x10", Some(LARGE))];

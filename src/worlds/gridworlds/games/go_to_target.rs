@@ -15,6 +15,7 @@ impl Game for GoToTarget {
     const ABOUT: &str = "Reach the named one of two targets\n\
         The observation says which target is wanted. Stepping onto either ends the episode: the wanted \
         one pays 1 and the other -1.";
+    const ENDINGS: &[&str] = &["wrong_target"];
 
     fn new(params: &mut Params) -> Result<Self> {
         Ok(Self { size: settings::room(params, 8, 3)?, wanted: 0 })

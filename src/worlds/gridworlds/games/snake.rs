@@ -2,6 +2,8 @@ use super::prelude::*;
 
 const BODY: usize = 2;
 const FOOD: usize = 3;
+const HIT_WALL: &str = "wall";
+const HIT_BODY: &str = "own_tail";
 
 #[derive(Clone)]
 pub(super) struct Snake {
@@ -10,16 +12,19 @@ pub(super) struct Snake {
     ring: Vec<usize>,
     tail: usize,
     length: usize,
+    /// The cell that it last crashed into.
+    struck: usize,
 }
 
 impl Game for Snake {
     const ABOUT: &str = "Eat and grow without hitting anything\n\
         Food pays 1 and adds a cell to the snake. Running into a wall or the body, even the tip of the tail, \
         costs height x width and ends the episode. Filling the room wins, and pays height x width more.";
+    const ENDINGS: &[&str] = &[HIT_WALL, HIT_BODY];
 
     fn new(params: &mut Params) -> Result<Self> {
         let size = settings::room(params, 8, 2)?;
-        Ok(Self { size, ring: vec![0; size.interior()], tail: 0, length: 1 })
+        Ok(Self { size, ring: vec![0; size.interior()], tail: 0, length: 1, struck: 0 })
     }
 
     fn size(&self) -> Size {
@@ -52,6 +57,7 @@ impl Game for Snake {
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         let (head, stake) = (board.ahead(act.offset), self.size.area() as f64);
         if board.has(WALL, head) | board.has(BODY, head) {
+            self.struck = head;
             return Outcome::lost(-stake);
         }
         board.put_agent(head);
@@ -69,6 +75,10 @@ impl Game for Snake {
         }
         board.place(FOOD);
         Outcome::running(1.0)
+    }
+
+    fn loss(&self, board: &Board) -> Option<&'static str> {
+        Some(if board.has(WALL, self.struck) { HIT_WALL } else { HIT_BODY })
     }
 
     fn info(&self) -> Vec<(&'static str, Value)> {
