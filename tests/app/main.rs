@@ -6,6 +6,7 @@ mod control;
 mod dashboard;
 mod dataset_writers;
 mod datasets;
+mod descriptions;
 mod encoders;
 mod evaluations;
 mod exports;

@@ -1,8 +1,10 @@
+mod json;
+
 use anyhow::Result;
 
 use super::options::Environment;
 use super::output::Output;
-use crate::env::{Key, ObsField, ObsKind, Param, Spec};
+use crate::env::{Key, ObsField, ObsKind, Param, Spec, all_endings};
 use crate::frame::Heading;
 use crate::text::one_line;
 
@@ -12,10 +14,16 @@ const WIDTH: usize = 80;
 pub(super) struct Args {
     #[command(flatten)]
     environment: Environment,
+    /// Print one object with the spaces, actions, parameters, endings, and whether there is a bot
+    #[arg(long)]
+    json: bool,
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let setup = args.environment.setup()?;
+    if args.json {
+        return out.json(&json::describe(&setup));
+    }
     let (entry, spec, ascii) = (&setup.entry, setup.env.spec(), out.ascii);
     out.line(&format!("{}\n{}\n\n{}", entry.id(), entry.summary(), textwrap::fill(entry.rules(), WIDTH)))?;
     let glyphs = |cell: &crate::frame::Cell| {
@@ -46,13 +54,18 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     table(
         out,
         "Actions and keys",
-        actions.map(|(action, name)| (format!("{} {name}", label(action)), keys(spec, action))),
+        actions.map(|(action, name)| (format!("{} {name}", label(action)), keys(spec, action).join(", "))),
     )?;
     table(
         out,
         "Observation",
         spec.observations.fields().iter().map(|field| (field.name.clone(), content(field))),
-    )
+    )?;
+    let episodes = [
+        ("endings", all_endings(setup.env.as_ref()).join(", ")),
+        ("bot", if setup.env.bot().is_some() { "yes" } else { "no" }.into()),
+    ];
+    table(out, "Episodes", episodes.into_iter().map(|(name, text)| (name.into(), text)))
 }
 
 fn table(out: &mut Output, title: &str, rows: impl Iterator<Item = (String, String)>) -> Result<()> {
@@ -76,7 +89,7 @@ fn parameter(Param { name, default, value, help, .. }: &Param) -> (String, Strin
     )
 }
 
-fn keys(spec: &Spec, action: usize) -> String {
+fn keys(spec: &Spec, action: usize) -> Vec<String> {
     let name = |key: Key| match key {
         Key::Char(' ') => "Space".into(),
         Key::Char('\n') => "Enter".into(),
@@ -86,12 +99,7 @@ fn keys(spec: &Spec, action: usize) -> String {
         Key::Arrow(Heading::Left) => "Left".into(),
         Key::Arrow(Heading::Right) => "Right".into(),
     };
-    spec.keys
-        .iter()
-        .filter(|(_, bound)| *bound == action)
-        .map(|(key, _)| name(*key))
-        .collect::<Vec<_>>()
-        .join(", ")
+    spec.keys.iter().filter(|(_, bound)| *bound == action).map(|(key, _)| name(*key)).collect()
 }
 
 fn content(field: &ObsField) -> String {
