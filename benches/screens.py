@@ -1,6 +1,6 @@
 """Measures the screens through a pseudo-terminal, on Linux.
 
-Usage: python benches/screens.py [idle] [recording] [dashboard] [memory]
+Usage: python benches/screens.py [idle] [links] [recording] [dashboard] [memory]
 """
 
 import argparse
@@ -8,6 +8,7 @@ import fcntl
 import json
 import os
 import pty
+import re
 import select
 import signal
 import statistics
@@ -16,8 +17,11 @@ import subprocess
 import tempfile
 import termios
 import time
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
+
+CURSOR_QUERY = b"\x1b[6n"
 
 
 class Screen:
@@ -52,6 +56,75 @@ class Screen:
         os.close(self.terminal)
 
 
+class Link:
+    """A terminal behind a link of so many bytes a second, which may answer queries for the cursor."""
+
+    def __init__(self, screen: Screen, rate: float, round_trip: float, answers: bool) -> None:
+        self.screen = screen
+        self.rate = rate
+        self.round_trip = round_trip
+        self.answers = answers
+        self.in_transit = bytearray()
+        self.received = bytearray()
+        self.replies_due: deque[float] = deque()
+
+    def run(self, seconds: float, until: bytes = b"\0") -> float:
+        """Returns how long it took for `until` to arrive."""
+        start = time.perf_counter()
+        first = len(self.received)
+        searched = first
+        while (now := time.perf_counter()) < start + seconds:
+            allowed = int((now - start) * self.rate) - (len(self.received) - first)
+            self.carry(allowed, now)
+            while self.replies_due and self.replies_due[0] <= now:
+                self.replies_due.popleft()
+                os.write(self.screen.terminal, b"\x1b[1;7R")
+            if self.received.find(until, max(first, searched - len(until))) >= 0:
+                break
+            searched = len(self.received)
+            time.sleep(0.001)
+        return time.perf_counter() - start
+
+    def carry(self, allowed: int, now: float) -> None:
+        # Like sshd, the link of a terminal that answers buffers all that it is given.
+        wanted = 1 << 16 if self.answers else allowed
+        while len(self.in_transit) < wanted and select.select([self.screen.terminal], [], [], 0)[0]:
+            try:
+                self.in_transit += os.read(self.screen.terminal, wanted - len(self.in_transit))
+            except OSError:
+                break
+        start = max(0, len(self.received) - len(CURSOR_QUERY) + 1)
+        self.received += self.in_transit[:allowed]
+        del self.in_transit[:allowed]
+        if self.answers:
+            self.replies_due.extend([now + self.round_trip] * self.received.count(CURSOR_QUERY, start))
+
+    def seconds_until(self, keys: bytes, shown: bytes) -> float:
+        os.write(self.screen.terminal, keys)
+        return self.round_trip + self.run(30, until=shown)
+
+
+def frames_shown(sent: bytes) -> int:
+    """How often the replay's frame number changed."""
+    rows: dict[int, list[str]] = {}
+    row = column = changes = 0
+    number = None
+    tokens = r"\x1b\[\??([\d;]*)(\w)|([^\x1b]+)"
+    for numbers, letter, text in re.findall(tokens, sent.decode(errors="replace")):
+        if letter == "H" and numbers:
+            found = re.search(r"frame +(\d+)/", "".join(rows.get(row, [])))
+            if found and found[1] != number:
+                number = found[1]
+                changes += 1
+            row, column = map(int, numbers.split(";"))
+        elif letter == "G":
+            column = int(numbers)
+        elif text:
+            rows.setdefault(row, [" "] * 200)[column : column + len(text)] = text
+            column += len(text)
+    return changes
+
+
 def peak_megabytes(pid: int) -> float:
     return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
@@ -76,6 +149,38 @@ def idle(gridlab: str) -> None:
             sizes.append(len(screen.read(0.05)))
         print(f"a move in {name}: mean {statistics.mean(sizes):.0f} bytes, most {max(sizes)}")
         screen.close()
+
+
+def links(gridlab: str) -> None:
+    """A replay at 60 frames a second and 160x48."""
+    rollout = [gridlab, "rollout", "MiniGrid-DoorKey-8x8-v0", "--episodes", "5", "--record", "doorkey.txt"]
+    subprocess.run(rollout, check=True, capture_output=True)
+    kinds = {
+        "local": (1e8, 0.0, True),
+        "10 MB/s, 100 ms": (1e7, 0.1, True),
+        "20 kB/s, 100 ms": (2e4, 0.1, True),
+        "10 kB/s, 100 ms": (1e4, 0.1, True),
+        "10 kB/s, no replies": (1e4, 0.0, False),
+    }
+    for name, kind in kinds.items():
+        screen = Screen([gridlab, "replay", "doorkey.txt", "--fps", "60", "--loop"], rows=48, columns=160)
+        link = Link(screen, *kind)
+        link.run(4)
+        bytes_before = len(link.received)
+        seconds = link.run(4)
+        played = bytes(link.received)
+        waits = []
+        for _ in range(8):
+            waits.append(link.seconds_until(b"%", b"not bound"))
+            os.write(screen.terminal, b"oo")
+            link.run(0.7)
+        leaving = link.seconds_until(b"q", b"\x1b[?1049l")
+        screen.close()
+        print(
+            f"{name}: {(frames_shown(played) - frames_shown(played[:bytes_before])) / seconds:.1f} frames and"
+            f" {(len(played) - bytes_before) / seconds / 1000:.0f} kB a second;"
+            f" a key shows in {statistics.median(waits):.2f} s, at most {max(waits):.2f}; q in {leaving:.2f} s"
+        )
 
 
 def recording(gridlab: str) -> None:
@@ -130,7 +235,7 @@ def memory(gridlab: str) -> None:
 
 def main() -> None:
     parts: dict[str, Callable[[str], None]] = {
-        part.__name__: part for part in (idle, recording, dashboard, memory)
+        part.__name__: part for part in (idle, links, recording, dashboard, memory)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))

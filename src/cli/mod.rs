@@ -150,7 +150,7 @@ fn parse() -> Result<Cli, clap::Error> {
 fn start_helpers(out: &Output) -> Result<()> {
     memory::reserve();
     signals::listen()?;
-    progress::show(out.theme.ascii)
+    progress::show(out.theme.ascii || out.theme.is_console())
 }
 
 fn run(command: Option<Command>, out: &mut Output) -> Result<()> {

@@ -6,7 +6,7 @@ use anyhow::Result;
 use serde_json::Value;
 
 use super::spool::Spool;
-use crate::text::{is_unsafe, printable, to_ascii};
+use crate::text::{console_look_alike, is_unsafe, printable, to_ascii};
 use crate::tui::Theme;
 
 pub(super) struct Output {
@@ -60,7 +60,14 @@ impl Output {
     }
 
     pub fn shown(&self, text: &str) -> String {
-        if self.ascii { to_ascii(&printable(text)) } else { printable(text).into() }
+        let text = printable(text);
+        if self.ascii {
+            to_ascii(&text)
+        } else if self.theme.is_console() && io::stdout().is_terminal() {
+            text.chars().map(console_look_alike).collect()
+        } else {
+            text.into()
+        }
     }
 
     pub fn line(&mut self, text: &str) -> Result<()> {

@@ -1,11 +1,13 @@
 //! The one place where users' bytes become text, and where their text is made safe to show.
 
 mod decode;
+mod glyphs;
 mod numbers;
 
 use std::borrow::Cow;
 
 pub(crate) use decode::{Lines, decode, decode_line, read_file, sniff_encoding, unify_newlines};
+pub(crate) use glyphs::{ascii_look_alike, console_look_alike, to_ascii};
 pub(crate) use numbers::{real_number, truth_value, whole_number};
 
 /// Whether a character could command a terminal, reorder or break a line, or spoil an XML file.
@@ -41,35 +43,6 @@ fn spell_out(text: &str, unsafe_char: fn(char) -> bool) -> Cow<'_, str> {
         }
     }
     shown.into()
-}
-
-/// Replaces each character outside ASCII by a look-alike, or by `?`.
-pub(crate) fn to_ascii(text: &str) -> String {
-    text.chars().map(ascii_look_alike).collect()
-}
-
-pub(crate) fn ascii_look_alike(c: char) -> char {
-    match c {
-        _ if c.is_ascii() => c,
-        '─' | '–' | '—' | '−' | '╌' => '-',
-        '━' => '=',
-        '│' | '┃' => '|',
-        '\u{2500}'..='\u{257F}' => '+',
-        '\u{2580}'..='\u{259F}' => '#',
-        '·' | '⋅' | '…' => '.',
-        '×' | '✖' => 'x',
-        '•' | '●' | '♦' => '*',
-        '☻' => '@',
-        '←' => '<',
-        '→' | '›' | '▶' => '>',
-        '↑' => '^',
-        '↓' => 'v',
-        '↘' | '↖' => '\\',
-        '↙' | '↗' => '/',
-        '‘' | '’' => '\'',
-        '“' | '”' => '"',
-        _ => '?',
-    }
 }
 
 /// The line of a place in a text, counting from 1.

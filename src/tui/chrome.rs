@@ -9,8 +9,8 @@ use ratatui::widgets::{Clear, Widget};
 use super::Theme;
 use super::keys::Binding;
 use super::screen::Screen;
-use super::theme::{ACCENT, QUIET, STRONG};
-use super::widgets::{Space, fit_middle, legend_line, popup, wrap};
+use super::theme::{ACCENT, QUIET, STRONG, WARNING};
+use super::widgets::{Space, fit, fit_middle, legend_line, popup, wrap};
 use crate::env::LegendEntry;
 
 /// What a long badge leaves for the name and the subject.
@@ -43,6 +43,22 @@ pub(super) fn draw_bars(screen: &dyn Screen, bindings: &[Binding], buffer: &mut 
     let rows = key_bar(bindings, space.width(), most_rows);
     Space(space.bottom(if screen.fills_its_area() { most_rows } else { rows.len() })).lines(rows, buffer);
     space.0
+}
+
+/// Writes over the title bar's subject, and over more of the bar where that is too short.
+pub(super) fn draw_hint(screen: &dyn Screen, hint: &str, buffer: &mut Buffer) {
+    let mut title = Space(Space(buffer.area).inset(1).top(1));
+    let hint = Span::styled(fit(hint, title.width()), WARNING.patch(STRONG));
+    let name_width = "gridlab ".len() + screen.title().0.len() + 2;
+    if name_width + hint.width() <= title.width() {
+        title.left(name_width);
+    }
+    let badge_width = screen.badge().width() + 1;
+    if hint.width() + badge_width <= title.width() {
+        title.right(badge_width);
+    }
+    Clear.render(title.0, buffer);
+    hint.render(title.0, buffer);
 }
 
 /// Leaves out the last of the screen's own keys until the bar fits, so help and leaving always show.

@@ -156,24 +156,27 @@ impl Binding {
 
     /// The names of the first `most` keys.
     pub fn label(&self, most: usize, separator: &str) -> String {
-        let name = |(key, _): &(KeyCode, Command)| match key {
-            KeyCode::Char(' ') => "Space".to_owned(),
-            KeyCode::Up => "↑".into(),
-            KeyCode::Down => "↓".into(),
-            KeyCode::Left => "←".into(),
-            KeyCode::Right => "→".into(),
-            KeyCode::PageUp => "PgUp".into(),
-            KeyCode::PageDown => "PgDn".into(),
-            KeyCode::BackTab => "S-Tab".into(),
-            other => other.to_string(),
-        };
-        self.keys.iter().take(most).map(name).collect::<Vec<_>>().join(separator)
+        self.keys.iter().take(most).map(|(key, _)| key_name(*key)).collect::<Vec<_>>().join(separator)
     }
 
     /// One or two keys, for the key bar.
     pub fn short_label(&self) -> String {
         let two = self.label(2, "/");
         if two.chars().count() <= 3 { two } else { self.label(1, "") }
+    }
+}
+
+pub(super) fn key_name(key: KeyCode) -> String {
+    match key {
+        KeyCode::Char(' ') => "Space".to_owned(),
+        KeyCode::Up => "↑".into(),
+        KeyCode::Down => "↓".into(),
+        KeyCode::Left => "←".into(),
+        KeyCode::Right => "→".into(),
+        KeyCode::PageUp => "PgUp".into(),
+        KeyCode::PageDown => "PgDn".into(),
+        KeyCode::BackTab => "S-Tab".into(),
+        other => other.to_string(),
     }
 }
 

@@ -2,8 +2,11 @@
 
 mod app;
 mod chrome;
+mod event_loop;
 mod keys;
+mod layouts;
 mod paint;
+mod paste;
 mod question;
 mod screen;
 mod screens;
@@ -11,7 +14,7 @@ mod terminal;
 mod theme;
 mod widgets;
 
-pub(crate) use app::{Ending, show};
+pub(crate) use event_loop::{Ending, show};
 pub(crate) use screens::{Dashboard, Eval, First, Home, Maps, Play, Replay};
 pub(crate) use terminal::is_available;
 pub(crate) use theme::Theme;

@@ -34,6 +34,12 @@ impl Question {
         Self::new("Stop training?", text, answers, "Stay here")
     }
 
+    /// For a key that is no answer.
+    pub fn advice(&self) -> String {
+        let keys: Vec<String> = self.answers.iter().map(|answer| answer.label(1, "")).collect();
+        format!("Answer {}.", keys.join(" or "))
+    }
+
     pub fn draw(&self, buffer: &mut Buffer) {
         let mut lines =
             wrap(&self.text, WIDTH.min(usize::from(buffer.area.width).saturating_sub(4)), Style::new());

@@ -1,6 +1,7 @@
 //! Screens driven by keys and drawn into memory.
 
 mod dashboard;
+mod input;
 mod replay;
 
 use std::path::Path;

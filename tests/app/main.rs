@@ -32,5 +32,6 @@ mod slurm;
 mod ssh;
 mod support;
 mod sweeps;
+mod terminals;
 mod training;
 mod writers;

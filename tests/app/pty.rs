@@ -15,6 +15,8 @@ pub struct Pty {
     child: Box<dyn Child + Send + Sync>,
     parser: vt100::Parser,
     pub received: Vec<u8>,
+    /// The ground's colour, if this terminal answers queries.
+    ground: Option<&'static str>,
 }
 
 fn size(cols: u16, rows: u16) -> PtySize {
@@ -34,7 +36,9 @@ impl Pty {
         command.cwd(scratch.path(""));
         command.env("TERM", "xterm-256color");
         command.env("LC_ALL", "C.UTF-8");
-        command.env_remove("NO_COLOR");
+        for name in ["NO_COLOR", "COLORTERM", "COLORFGBG", "GRIDLAB_BACKGROUND", "STY"] {
+            command.env_remove(name);
+        }
         let child = pair.slave.spawn_command(command).unwrap();
         let descriptor = pair.master.as_raw_fd().unwrap();
         // SAFETY: the descriptor is open for as long as `pair.master` lives.
@@ -47,7 +51,18 @@ impl Pty {
             child,
             parser: vt100::Parser::default(),
             received: Vec::new(),
+            ground: None,
         }
+    }
+
+    /// From now on it reports the cursor, and a ground such as `ffff/ffff/ffff`.
+    pub fn answering(mut self, ground: &'static str) -> Self {
+        self.ground = Some(ground);
+        self
+    }
+
+    pub fn screen(&self) -> &vt100::Screen {
+        self.parser.screen()
     }
 
     pub fn pid(&self) -> u32 {
@@ -61,8 +76,21 @@ impl Pty {
     fn receive(&mut self) {
         let mut chunk = [0; 4096];
         while let Some(Ok(length @ 1..)) = self.line.as_mut().map(|(_, file)| file.read(&mut chunk)) {
-            self.parser.process(&chunk[..length]);
-            self.received.extend(&chunk[..length]);
+            for part in chunk[..length].split_inclusive(|byte| b"n?".contains(byte)) {
+                self.parser.process(part);
+                self.received.extend(part);
+                self.answer();
+            }
+        }
+    }
+
+    fn answer(&mut self) {
+        let Some(ground) = self.ground else { return };
+        if self.received.ends_with(b"\x1b]11;?") {
+            self.press(&format!("\x1b]11;rgb:{ground}\x1b\\"));
+        } else if self.received.ends_with(b"\x1b[6n") {
+            let (row, column) = self.screen().cursor_position();
+            self.press(&format!("\x1b[{};{}R", row + 1, column + 1));
         }
     }
 
@@ -105,6 +133,7 @@ impl Pty {
     pub fn expect_restored(&mut self) {
         assert_eq!(self.exit_status(), 0, "{}", self.parser.screen().contents());
         assert!(!self.parser.screen().alternate_screen() && !self.parser.screen().hide_cursor());
+        assert_eq!(self.screen().mouse_protocol_mode(), vt100::MouseProtocolMode::None);
         let modes = self.line.as_ref().unwrap().0.get_termios().unwrap().local_flags.bits();
         assert_eq!(modes & (libc::ECHO | libc::ICANON), libc::ECHO | libc::ICANON);
     }

@@ -38,7 +38,10 @@ fn an_idle_screen_sends_nothing_and_a_move_little() {
             pty.bytes_within(30);
             assert!(pty.received.len() - before < 1000, "{environment}: {}", pty.received.len() - before);
         }
-        pty.press("x");
+        pty.press("y");
+        pty.expect("y is not bound");
+        pty.bytes_within(30);
+        pty.press("y");
         assert_eq!(pty.bytes_within(400), 0);
     }
 }
@@ -84,7 +87,7 @@ fn plain_terminals_get_only_what_they_can_show() {
         String::from_utf8(std::mem::take(&mut pty.received)).unwrap()
     };
     let full = received("", "");
-    assert!(!full.is_ascii() && full.contains(";5;") && full.contains("92m"));
+    assert!(!full.is_ascii() && full.contains(";5;"));
     assert!(received("", "--ascii").is_ascii() && received("LC_ALL=C", "").is_ascii());
     let sixteen = received("TERM=xterm", "");
     assert!(sixteen.contains("92m") && !sixteen.contains(";5;"));

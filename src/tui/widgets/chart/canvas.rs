@@ -1,4 +1,4 @@
-//! Braille dots in layers. A cell has one colour, so it shows only its topmost layer.
+//! Dots in layers, as braille, half blocks or ASCII. A cell has one colour, so it shows only its topmost layer.
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
@@ -12,6 +12,8 @@ use crate::tui::theme::Colors;
 /// The bit of each dot of a braille cell, by row and column.
 const BRAILLE_BITS: [[u8; 2]; 4] = [[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]];
 const BLANK_BRAILLE: u32 = 0x2800;
+/// By the bits of the first two dots of the left column.
+const HALF_BLOCKS: [char; 4] = [' ', '▀', '▄', '█'];
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Layer {
@@ -52,8 +54,11 @@ pub(super) struct Canvas<'a> {
 impl<'a> Canvas<'a> {
     /// The area must not be empty.
     pub fn new(area: Rect, x_scale: &'a Scale, y_scale: &'a Scale, theme: Theme) -> Self {
-        let cell_width = if theme.ascii { 1 } else { 2 };
-        let cell_height = if theme.ascii { 1 } else { 4 };
+        let [cell_width, cell_height] = match () {
+            () if theme.ascii => [1, 1],
+            () if theme.has_braille => [2, 4],
+            () => [1, 2],
+        };
         let cells = vec![Cell::default(); area.area() as usize];
         Self { area, x_scale, y_scale, theme, cell_width, cell_height, cells }
     }
@@ -85,8 +90,9 @@ impl<'a> Canvas<'a> {
 
     pub fn line(&mut self, points: &[[f64; 2]], pen: Pen) {
         // Without colour, a dim curve has gaps and a bright one is thick.
-        let is_thick = pen.layer == Layer::Bright && self.theme.colors == Colors::None && !self.theme.ascii;
-        let is_dotted = pen.layer == Layer::Dim && self.theme.colors == Colors::None && !self.theme.ascii;
+        let is_plain_braille = self.theme.colors == Colors::None && self.is_braille();
+        let is_thick = pen.layer == Layer::Bright && is_plain_braille;
+        let is_dotted = pen.layer == Layer::Dim && is_plain_braille;
         let mut before = None;
         for point in points {
             let dot = self.dot(*point);
@@ -137,7 +143,7 @@ impl<'a> Canvas<'a> {
                     continue;
                 }
                 for y in top as usize..=bottom as usize {
-                    if self.theme.ascii || (x.is_multiple_of(2) && (x + y) % self.cell_height == 1) {
+                    if !self.is_braille() || (x.is_multiple_of(2) && (x + y) % self.cell_height == 1) {
                         self.set(x as f64, y as f64, pen);
                     }
                 }
@@ -176,11 +182,12 @@ impl<'a> Canvas<'a> {
             let symbol = match cell.pen.layer {
                 Layer::Empty => continue,
                 Layer::Mark => cell.mark,
-                _ if !self.theme.ascii => char::from_u32(BLANK_BRAILLE + u32::from(cell.dots)).unwrap_or(' '),
+                _ if self.is_braille() => char::from_u32(BLANK_BRAILLE + u32::from(cell.dots)).unwrap_or(' '),
                 Layer::Dim => '.',
                 Layer::Baseline => '-',
                 Layer::Band => ':',
-                Layer::Bright => '*',
+                Layer::Bright if self.theme.ascii => '*',
+                Layer::Bright => HALF_BLOCKS[usize::from(cell.dots)],
             };
             buffer[position].set_char(symbol).set_style(cell.pen.style);
         }
@@ -189,6 +196,10 @@ impl<'a> Canvas<'a> {
     pub fn mark(&mut self, [x, y]: [f64; 2], mark: char, style: Style) {
         let index = self.index(self.column_of(x), self.row_of(y));
         self.cells[index] = Cell { pen: Pen { layer: Layer::Mark, style }, dots: 0, mark };
+    }
+
+    fn is_braille(&self) -> bool {
+        self.theme.has_braille && !self.theme.ascii
     }
 
     fn set(&mut self, x: f64, y: f64, pen: Pen) {

@@ -20,9 +20,12 @@ use crate::tui::theme::{Colors, FAINT, QUIET, SELECTED, STRONG, WARNING};
 
 /// Red is for failure and yellow for the baseline, so neither is here.
 const PALETTE: [Color; 4] = [Color::Cyan, Color::Magenta, Color::Green, Color::LightBlue];
-/// Of 256 colours, middle tones that show on a dark ground and on a light one.
+const LIGHT_PALETTE: [Color; 4] = [Color::Blue, Color::Magenta, Color::Green, Color::Black];
+/// Of 256 colours, for a dark ground and for a light one.
 const WIDE_PALETTE: [u8; MAX_BRIGHT_CURVES] = [38, 170, 70, 208, 69, 137, 135, 66];
+const WIDE_LIGHT_PALETTE: [u8; MAX_BRIGHT_CURVES] = [31, 127, 28, 166, 26, 94, 92, 23];
 const WIDE_BASELINE: u8 = 136;
+const WIDE_LIGHT_BASELINE: u8 = 100;
 /// More bands than this would hide each other.
 const MAX_BANDS: usize = 2;
 /// So many curves can be bright at once, each with a digit of its own.
@@ -90,13 +93,22 @@ pub(crate) struct Cursor {
 
 pub(in crate::tui) fn curve_style(bright: usize, theme: Theme) -> Style {
     Style::new().fg(match theme.colors {
+        Colors::Many if theme.is_light => {
+            Color::Indexed(WIDE_LIGHT_PALETTE[bright % WIDE_LIGHT_PALETTE.len()])
+        }
         Colors::Many => Color::Indexed(WIDE_PALETTE[bright % WIDE_PALETTE.len()]),
+        _ if theme.is_light => LIGHT_PALETTE[bright % LIGHT_PALETTE.len()],
         _ => PALETTE[bright % PALETTE.len()],
     })
 }
 
 pub(in crate::tui) fn baseline_style(theme: Theme) -> Style {
-    if theme.colors == Colors::Many { Style::new().fg(Color::Indexed(WIDE_BASELINE)) } else { WARNING }
+    match theme.colors {
+        Colors::Many if theme.is_light => Style::new().fg(Color::Indexed(WIDE_LIGHT_BASELINE)),
+        Colors::Many => Style::new().fg(Color::Indexed(WIDE_BASELINE)),
+        _ if theme.is_light => Style::new().fg(Color::Reset),
+        _ => WARNING,
+    }
 }
 
 /// What tells a bright curve from the others where there is no colour.
