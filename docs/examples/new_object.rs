@@ -27,6 +27,11 @@ impl Object for Spring {
         true
     }
 
+    /// It never ends an episode.
+    fn ending(&self) -> Option<&'static str> {
+        None
+    }
+
     fn stepped_on(&mut self, world: &mut World, _: Id, from: Pos) {
         let landing = world.agent() + (world.agent() - from) * self.reach;
         if world.is_empty(landing) {

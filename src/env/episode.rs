@@ -1,8 +1,10 @@
 //! One episode: checked steps, totals, history and undo.
 
+use std::sync::{Mutex, PoisonError};
+
 use anyhow::{Result, ensure};
 
-use super::{Actions, Env, FAILURE, GaveUp, OUT_OF_TIME, ObsBuffer, Outcome, SUCCESS};
+use super::{Actions, Bot, Env, FAILURE, GaveUp, OUT_OF_TIME, ObsBuffer, Outcome, SUCCESS};
 
 #[derive(Clone)]
 pub struct Episode {
@@ -13,13 +15,32 @@ pub struct Episode {
     total_reward: f64,
     outcomes: Vec<Outcome>,
     last: Outcome,
+    adviser: Adviser,
+}
+
+/// The bot of the earlier hints, which still has its plan. A copy starts without one.
+#[derive(Default)]
+struct Adviser(Mutex<Option<Box<dyn Bot>>>);
+
+impl Clone for Adviser {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
 }
 
 impl Episode {
     pub fn start(mut env: Box<dyn Env>, seed: u64) -> Result<Self> {
         env.reset(seed)?;
         let outcomes = vec![Outcome::default(); env.spec().agents];
-        Ok(Self { env, seed, actions: Vec::new(), total_reward: 0.0, outcomes, last: Outcome::default() })
+        Ok(Self {
+            env,
+            seed,
+            actions: Vec::new(),
+            total_reward: 0.0,
+            outcomes,
+            last: Outcome::default(),
+            adviser: Adviser::default(),
+        })
     }
 
     /// Starts over with another seed, reusing the environment.
@@ -28,6 +49,7 @@ impl Episode {
         (self.seed, self.total_reward, self.last) = (seed, 0.0, Outcome::default());
         self.outcomes.fill(self.last);
         self.actions.clear();
+        self.adviser = Adviser::default();
         Ok(())
     }
 
@@ -66,6 +88,10 @@ impl Episode {
     /// What the family's bot would do now, having seen what the player has. `None` without a bot.
     pub fn hint(&self) -> Result<Option<Result<usize, GaveUp>>> {
         let Some(mut bot) = self.env.bot() else { return Ok(None) };
+        if !bot.needs_history() {
+            let mut adviser = self.adviser.0.lock().unwrap_or_else(PoisonError::into_inner);
+            return Ok(Some(adviser.get_or_insert(bot).advise(self.env())));
+        }
         let mut past = Self::start(self.env.clone(), self.seed)?;
         for codes in self.history() {
             let _ = bot.advise(past.env());

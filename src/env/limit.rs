@@ -100,4 +100,8 @@ impl<E: Env> Bot for InnerBot<E> {
     fn advise(&mut self, env: &dyn Env) -> Result<usize, GaveUp> {
         self.bot.advise(env.find::<E>().ok_or(GaveUp("it was made for another environment"))?)
     }
+
+    fn needs_history(&self) -> bool {
+        self.bot.needs_history()
+    }
 }

@@ -208,6 +208,12 @@ pub trait Bot: Send {
     fn reset(&mut self);
 
     fn advise(&mut self, env: &dyn Env) -> Result<usize, GaveUp>;
+
+    /// Whether it must see every state. One that need not may be shown any later state of its episode, or the
+    /// same one again.
+    fn needs_history(&self) -> bool {
+        true
+    }
 }
 
 /// Why a bot has no action to offer.

@@ -25,7 +25,7 @@ fn mistakes_get_status_2_and_failures_status_1() {
     scratch.fails("rollout snake --set height=1000000000", 2, "height=1000000000");
     scratch.fails("rollout snake --actions up,jump", 2, "unknown action `jump`");
     scratch.fails("rollout snake --actions up --policy bot", 2, "cannot be used with");
-    scratch.fails("rollout snake --policy bot", 2, "has no bot");
+    scratch.fails("rollout flatworld-demo --policy bot", 2, "has no bot");
     scratch.fails("rollout snake --policy randon", 2, "did you mean `random`");
     scratch.fails("rollout \x1b[31m", 2, "^[[31m");
     scratch.fails("play snake", 2, "needs a terminal");

@@ -1,5 +1,6 @@
 //! The real binary, driven from outside: through pipes, a pseudo-terminal, sshd, Slurm and mpirun.
 
+mod bots;
 mod budgets;
 mod commands;
 mod control;

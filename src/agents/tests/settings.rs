@@ -30,7 +30,7 @@ fn a_wrong_setting_is_a_usage_error_that_names_it() {
         ("height=100 width=100 steps=10000", "a rollout would take"),
         ("hidden=2048 steps=20000 minibatch=1e6", "a pass through the network would take"),
         ("device=abacus", "unknown device `abacus`"),
-        ("algorithm=imitate", "GridWorlds-Snake-v0 has no bot"),
+        ("algorithm=imitate env=stitched", "Templates-Stitched-v0 has no bot"),
         ("algorithm=imitate env=gotolocal dagger=2", "`imitate.dagger`"),
     ] {
         let error = trainer(&parse(settings).unwrap()).err().expect(settings);

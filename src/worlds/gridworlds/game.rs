@@ -4,6 +4,7 @@ use anyhow::Result;
 use serde_json::Value;
 
 use super::board::{Board, Size};
+use super::bots::{Advice, Scene};
 use super::controls::{Act, Hand};
 use super::layers::Layer;
 use crate::env::{LegendEntry, Outcome, Params};
@@ -33,6 +34,9 @@ pub(super) trait Game: Clone + Send + Sync + 'static {
     /// What encloses the list of layers in a text frame.
     const LAYER_BRACKETS: [char; 2] = ['(', ')'];
 
+    /// What its bot keeps from one step of an episode to the next.
+    type Bot: Default + Send;
+
     /// Reads the parameters, and refuses those that do not fit.
     fn new(params: &mut Params) -> Result<Self>;
 
@@ -49,6 +53,9 @@ pub(super) trait Game: Clone + Send + Sync + 'static {
 
     /// Mark it `#[inline]`: returning the outcome through memory costs more than most steps.
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome;
+
+    /// The bot's action in an episode that goes on.
+    fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice;
 
     /// Which of [`Game::ENDINGS`] the latest step was, given that it lost.
     fn loss(&self, _board: &Board) -> Option<&'static str> {

@@ -6,12 +6,14 @@ use anyhow::Result;
 use serde_json::{Map, Value};
 
 use super::board::{AGENT, Board, Size};
+use super::bots::{Advice, GAME_OVER, Scene};
 use super::controls::{Act, Action, Controls, Direction};
 use super::game::Game;
 use super::layers::{self, Layer};
 use super::view::View;
 use crate::env::{
-    ActionSpace, Actions, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Rng, Spec, StepLimit,
+    ActionSpace, Actions, Bot, Env, GaveUp, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Params, Rng, Spec,
+    StepLimit,
 };
 use crate::frame::{Cell, Field, Frame, Panel, Placement};
 use crate::worlds::Entry;
@@ -205,6 +207,31 @@ impl<G: Game> Env for World<G> {
 
     fn info(&self) -> Map<String, Value> {
         self.game.info().into_iter().map(|(name, value)| (name.to_owned(), value)).collect()
+    }
+
+    fn bot(&self) -> Option<Box<dyn Bot>> {
+        Some(Box::new(GameBot::<G>(G::Bot::default())))
+    }
+}
+
+struct GameBot<G: Game>(G::Bot);
+
+impl<G: Game> Bot for GameBot<G> {
+    fn reset(&mut self) {
+        self.0 = G::Bot::default();
+    }
+
+    fn advise(&mut self, env: &dyn Env) -> Advice {
+        let world = env.find::<World<G>>().ok_or(GaveUp("it was made for another environment"))?;
+        if world.done {
+            return Err(GAME_OVER);
+        }
+        let facing = world.design.directed.then_some(world.facing);
+        world.game.advise(&mut self.0, &Scene::new(&world.board, &world.design.effects, facing))
+    }
+
+    fn needs_history(&self) -> bool {
+        false
     }
 }
 

@@ -1,5 +1,6 @@
 //! The GridWorlds family. Rows and columns count from 0.
 
+mod bots;
 mod frames;
 mod layouts;
 mod parameters;

@@ -16,6 +16,8 @@ impl Game for Catcher {
     const SHOWS_VIEW: bool = false;
     const ENDINGS: &[&str] = &["missed_gem"];
 
+    type Bot = ();
+
     fn new(params: &mut Params) -> Result<Self> {
         let height = params.int("height", 8, 2..=MAX_SIDE, "Rows")?;
         let width = params.int("width", 8, 1..=MAX_SIDE, "Columns")?;
@@ -54,5 +56,9 @@ impl Game for Catcher {
             return Outcome::lost(-1.0);
         }
         Outcome { success: true, ..Outcome::running(u8::from(gem == board.agent).into()) }
+    }
+
+    fn advise(&self, (): &mut (), scene: &Scene) -> Advice {
+        bots::catch(scene, self.gem)
     }
 }

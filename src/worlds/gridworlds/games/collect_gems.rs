@@ -3,9 +3,9 @@ use super::prelude::*;
 /// The gems of one layer, and how many are left.
 #[derive(Clone)]
 pub(super) struct Gems {
-    layer: usize,
+    pub(super) layer: usize,
     at_start: usize,
-    left: usize,
+    pub(super) left: usize,
 }
 
 impl Gems {
@@ -48,6 +48,8 @@ impl Game for CollectGems {
     const ABOUT: &str = "Collect every gem in the room\n\
         Stepping onto a gem takes it and pays 1. The episode ends when none is left.";
 
+    type Bot = bots::Collector;
+
     fn new(params: &mut Params) -> Result<Self> {
         let size = settings::room(params, 8, 2)?;
         Ok(Self { size, gems: Gems::new(params, size, 1, GEM)? })
@@ -76,6 +78,10 @@ impl Game for CollectGems {
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         board.walk(act.offset);
         self.gems.collect(board, board.agent)
+    }
+
+    fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice {
+        bot.advise(scene, GEM, self.gems.left)
     }
 
     fn info(&self) -> Vec<(&'static str, Value)> {

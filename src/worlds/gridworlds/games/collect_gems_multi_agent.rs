@@ -18,6 +18,8 @@ impl Game for MultiAgent {
         was in the way. Any gem pays 1 to the team. The episode ends when none is left.";
     const LAYER_BRACKETS: [char; 2] = ['[', ']'];
 
+    type Bot = bots::TeamBot;
+
     fn new(params: &mut Params) -> Result<Self> {
         let size = settings::room(params, 8, 2)?;
         let agents =
@@ -68,6 +70,17 @@ impl Game for MultiAgent {
         self.current = if self.current + 1 == self.agents.len() { 0 } else { self.current + 1 };
         board.agent = self.agents[self.current];
         self.gems.collect(board, cell)
+    }
+
+    fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice {
+        let team = bots::Team {
+            agents: &self.agents,
+            current: self.current,
+            wall_layer: self.wall_layer(),
+            gem_layer: self.gems.layer,
+            gems_left: self.gems.left,
+        };
+        bot.advise(scene, &team)
     }
 
     fn symbol(&self) -> Option<Symbol> {

@@ -16,6 +16,8 @@ impl Game for DoorKey {
         lets the agent through. Stepping onto the goal pays 1 and ends the episode.";
     const HANDS: &[Hand] = &[Hand::PickUp];
 
+    type Bot = Walker;
+
     fn new(params: &mut Params) -> Result<Self> {
         Ok(Self { size: settings::size(params, 8, 5)?, has_key: false })
     }
@@ -68,6 +70,12 @@ impl Game for DoorKey {
             self.has_key = board.take(KEY, board.agent);
         }
         win_if(board.agent_on(GOAL))
+    }
+
+    fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice {
+        // The key is on the agent's side, so the way to it never tries the door.
+        let stops = [Stop { layer: KEY, hand: Some(Hand::PickUp) }, Stop::at(GOAL)];
+        bot.advise(scene, if self.has_key { &stops[1..] } else { &stops }, &[])
     }
 
     fn status(&self) -> Option<Field> {

@@ -16,6 +16,8 @@ impl Game for DynamicObstacles {
         step on the goal pays 1, and on an obstacle -1. Either ends the episode.";
     const ENDINGS: &[&str] = &["obstacle"];
 
+    type Bot = bots::Dodger;
+
     fn new(params: &mut Params) -> Result<Self> {
         let size = settings::room(params, 8, 2)?;
         let fits = 0..=size.interior() - 2;
@@ -63,5 +65,9 @@ impl Game for DynamicObstacles {
         }
         board.walk(act.offset);
         win_or_lose(board.agent_on(GOAL), board.agent_on(OBSTACLE))
+    }
+
+    fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice {
+        bot.advise(scene, GOAL, &self.obstacles)
     }
 }

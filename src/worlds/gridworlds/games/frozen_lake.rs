@@ -39,6 +39,8 @@ impl Game for FrozenLake {
         1 and a hole -1. Either ends the episode. Some path always avoids the holes.";
     const ENDINGS: &[&str] = &["hole"];
 
+    type Bot = bots::Skater;
+
     fn new(params: &mut Params) -> Result<Self> {
         let presets = [("", None), ("6x6", Some(SMALL)), ("10x10", Some(LARGE))];
         let preset =
@@ -110,6 +112,10 @@ impl Game for FrozenLake {
         let slip = if self.slippery { board.rng.below(3) } else { 0 };
         board.walk([act.offset, sideways, -sideways][slip]);
         win_or_lose(board.agent_on(GOAL), board.agent_on(HOLE))
+    }
+
+    fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice {
+        bot.advise(scene, GOAL, HOLE, self.slippery)
     }
 }
 

@@ -17,6 +17,8 @@ impl Game for GoToTarget {
         one pays 1 and the other -1.";
     const ENDINGS: &[&str] = &["wrong_target"];
 
+    type Bot = Walker;
+
     fn new(params: &mut Params) -> Result<Self> {
         Ok(Self { size: settings::room(params, 8, 3)?, wanted: 0 })
     }
@@ -47,6 +49,10 @@ impl Game for GoToTarget {
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         board.walk(act.offset);
         win_or_lose(board.agent_on(TARGETS[self.wanted]), board.agent_on(TARGETS[1 - self.wanted]))
+    }
+
+    fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice {
+        bot.advise(scene, &[Stop::at(TARGETS[self.wanted])], &[TARGETS[1 - self.wanted]])
     }
 
     fn symbol(&self) -> Option<Symbol> {

@@ -13,6 +13,8 @@ impl Game for GridRooms {
         Neighbouring rooms share a wall with a doorway in its middle. The agent and the goal start on \
         random cells. Stepping onto the goal pays 1 and ends the episode.";
 
+    type Bot = Walker;
+
     fn new(params: &mut Params) -> Result<Self> {
         let grid = settings::pair(params, "grid_size", 2, 1, "Rows and columns of rooms")?;
         let room = settings::pair(params, "room_size", 5, 4, "Rows and columns of a room, counting walls")?;
@@ -55,5 +57,9 @@ impl Game for GridRooms {
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         board.walk(act.offset);
         win_if(board.agent_on(GOAL))
+    }
+
+    fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice {
+        bot.advise(scene, &[Stop::at(GOAL)], &[])
     }
 }

@@ -14,6 +14,8 @@ impl Game for Maze {
         Every episode has its own maze, with exactly one way between any two cells. Stepping onto the \
         goal pays 1 and ends the episode.";
 
+    type Bot = Walker;
+
     fn new(params: &mut Params) -> Result<Self> {
         let height = settings::odd(params, "height", 9, 3, "Rows, counting walls; odd")?;
         let width = settings::odd(params, "width", 9, 3, "Columns, counting walls; odd")?;
@@ -50,6 +52,10 @@ impl Game for Maze {
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         board.walk(act.offset);
         win_if(board.agent_on(GOAL))
+    }
+
+    fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice {
+        bot.advise(scene, &[Stop::at(GOAL)], &[])
     }
 }
 

@@ -21,6 +21,7 @@ mod prelude {
     pub(super) use serde_json::Value;
 
     pub(super) use super::super::board::{AGENT, Board, Size, WALL};
+    pub(super) use super::super::bots::{self, Advice, Scene, Stop, Walker};
     pub(super) use super::super::controls::{Act, Hand};
     pub(super) use super::super::game::{Game, Symbol, win_if, win_or_lose};
     pub(super) use super::super::layers::Layer;

@@ -35,6 +35,8 @@ impl Game for SequentialRooms {
         the first room and the goal is in the last. Stepping onto the goal pays 1 and ends the episode.";
     const SHOWS_VIEW: bool = false;
 
+    type Bot = Walker;
+
     fn new(params: &mut Params) -> Result<Self> {
         let count = params.int("num_rooms", 3, 1..=MAX_ROOMS, "Rooms in the chain")?;
         let sides = 3..=MAX_ROOM_SIDE;
@@ -101,6 +103,10 @@ impl Game for SequentialRooms {
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         board.walk(act.offset);
         win_if(board.agent_on(GOAL))
+    }
+
+    fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice {
+        bot.advise(scene, &[Stop::at(GOAL)], &[])
     }
 }
 

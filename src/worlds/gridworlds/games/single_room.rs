@@ -11,6 +11,8 @@ impl Game for SingleRoom {
     const ABOUT: &str = "Reach the goal in an empty room\n\
         The agent and the goal start on random cells. Stepping onto the goal pays 1 and ends the episode.";
 
+    type Bot = Walker;
+
     fn new(params: &mut Params) -> Result<Self> {
         Ok(Self { size: settings::room(params, 8, 2)? })
     }
@@ -38,5 +40,9 @@ impl Game for SingleRoom {
     fn step(&mut self, board: &mut Board, act: Act) -> Outcome {
         board.walk(act.offset);
         win_if(board.agent_on(GOAL))
+    }
+
+    fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice {
+        bot.advise(scene, &[Stop::at(GOAL)], &[])
     }
 }

@@ -22,6 +22,8 @@ impl Game for Snake {
         costs height x width and ends the episode. Filling the room wins, and pays height x width more.";
     const ENDINGS: &[&str] = &[HIT_WALL, HIT_BODY];
 
+    type Bot = bots::SnakeBot;
+
     fn new(params: &mut Params) -> Result<Self> {
         let size = settings::room(params, 8, 2)?;
         Ok(Self { size, ring: vec![0; size.interior()], tail: 0, length: 1, struck: 0 })
@@ -75,6 +77,11 @@ impl Game for Snake {
         }
         board.place(FOOD);
         Outcome::running(1.0)
+    }
+
+    fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice {
+        let body = (0..self.length).map(|from_tail| self.ring[self.slot(from_tail)]).collect();
+        bot.advise(scene, &body, FOOD)
     }
 
     fn loss(&self, board: &Board) -> Option<&'static str> {

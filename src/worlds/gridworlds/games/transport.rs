@@ -16,6 +16,8 @@ impl Game for Transport {
         and ends the episode.";
     const HANDS: &[Hand] = &[Hand::PickUp, Hand::Drop];
 
+    type Bot = Walker;
+
     fn new(params: &mut Params) -> Result<Self> {
         Ok(Self { size: settings::room(params, 8, 3)?, target: 0, has_gem: false })
     }
@@ -48,6 +50,12 @@ impl Game for Transport {
             board.set(GEM, board.agent, !self.has_gem);
         }
         win_if(board.has(GEM, self.target))
+    }
+
+    fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice {
+        let stops =
+            [Stop { layer: GEM, hand: Some(Hand::PickUp) }, Stop { layer: TARGET, hand: Some(Hand::Drop) }];
+        bot.advise(scene, if self.has_gem { &stops[1..] } else { &stops }, &[])
     }
 
     fn status(&self) -> Option<Field> {

@@ -32,6 +32,8 @@ impl Game for Sokoban {
         -1. The episode ends when every box is on a target. Each seed makes a solvable level, or picks one \
         from the Boxoban or Sokoban file or folder that `file` names.";
 
+    type Bot = bots::Pusher;
+
     fn new(params: &mut Params) -> Result<Self> {
         let path = params.path(
             "file",
@@ -91,6 +93,10 @@ impl Game for Sokoban {
             board.walk(act.offset);
         }
         Outcome { reward: gained.into(), ..win_if(self.boxes_left == 0) }
+    }
+
+    fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice {
+        bot.advise(scene, BOX, TARGET)
     }
 
     fn status(&self) -> Option<Field> {
