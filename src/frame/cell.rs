@@ -18,6 +18,21 @@ pub enum Color {
     Orange,
 }
 
+impl Color {
+    /// What stands for it beside an object's symbol, where there are no colours.
+    pub(crate) const fn letter(self) -> Option<char> {
+        match self {
+            Self::Red => Some('r'),
+            Self::Green => Some('g'),
+            Self::Blue => Some('b'),
+            Self::Purple => Some('p'),
+            Self::Yellow => Some('y'),
+            Self::Grey => Some('e'),
+            Self::Plain | Self::Faint | Self::Cyan | Self::Orange => None,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Heading {
     Right,
@@ -33,7 +48,7 @@ pub enum DoorState {
     Locked,
 }
 
-/// How a cell is drawn in an exported image.
+/// How a cell is drawn as a picture, on a screen or in an exported image.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Shape {
@@ -82,15 +97,30 @@ pub struct Cell {
     pub color: Color,
     /// Inside the agent's field of view, in worlds that have one.
     pub lit: bool,
+    /// What it stands on, such as lava under an agent. Only screens show it.
+    pub(crate) under: Option<(Shape, Color)>,
 }
 
 impl Cell {
     pub const fn new(glyph: Glyph, color: Color) -> Self {
-        Self { glyph, color, lit: false }
+        Self { glyph, color, lit: false, under: None }
     }
 
     #[must_use]
     pub const fn lit(self, lit: bool) -> Self {
         Self { lit, ..self }
+    }
+
+    /// This cell, standing on another.
+    #[must_use]
+    pub(crate) const fn over(self, below: Self) -> Self {
+        match below.glyph.shape {
+            Shape::Void | Shape::Floor => self,
+            shape => Self { under: Some((shape, below.color)), ..self },
+        }
+    }
+
+    pub(crate) fn is_wall(self) -> bool {
+        self.glyph.shape == Shape::Block && self.color == Color::Grey && self.glyph.unicode[0] == '█'
     }
 }

@@ -131,6 +131,10 @@ pub struct Frame {
     pub strips: Vec<Strip>,
     /// The latest messages with their steps, oldest first. Plain text leaves them out: earlier frames hold them.
     pub log: Vec<(u64, String)>,
+    /// Takes the place of the environment's own legend, where the things on the map come and go.
+    pub(crate) legend: Vec<(Cell, String)>,
+    /// Whether the agent observes unlit cells too.
+    pub(crate) is_fully_observed: bool,
 }
 
 impl Frame {

@@ -11,6 +11,8 @@ pub struct Body {
     /// In radians, clockwise from the right.
     pub heading: f64,
     pub color: Color,
+    /// Tells it from other bodies on a screen.
+    pub(crate) label: char,
     /// Where its lines of sight end, from left to right, if they are to be shown.
     pub sight: Vec<(f64, f64)>,
 }

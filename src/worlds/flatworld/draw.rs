@@ -32,31 +32,57 @@ fn agent_cell(angle: f64, color: Color) -> Cell {
     )
 }
 
-/// The legend has the elements that the first episode shows.
-pub(super) fn with_legend(mut spec: Spec, rules: &Rules, world: &World) -> Spec {
-    spec = spec.with_legend(agent_cell(0.0, Color::Cyan), "you");
-    if world.predator_count > 0 {
-        spec = spec.with_legend(PREDATOR, "predator");
-    }
-    let present = rules
-        .arena
-        .elements
-        .iter()
-        .enumerate()
-        .filter(|(kind, _)| world.slots.iter().any(|slot| slot.kind() == Some(*kind)));
-    present.fold(spec, |spec, (_, element)| {
+/// The legend has what the first episode starts with.
+pub(super) fn with_legend(spec: Spec, rules: &Rules, world: &World) -> Spec {
+    let mut entries = vec![(agent_cell(0.0, Color::Cyan), "you".to_owned())];
+    entries.extend((world.predator_count > 0).then(|| (PREDATOR, "predator".into())));
+    entries.extend(element_legend(rules, world));
+    entries.iter().fold(spec, |spec, (cell, meaning)| spec.with_legend(*cell, meaning))
+}
+
+/// The elements that are in the arena now, with what each does.
+fn element_legend(rules: &Rules, world: &World) -> Vec<(Cell, String)> {
+    let mut entries = Vec::new();
+    for (kind, element) in rules.arena.elements.iter().enumerate() {
+        if world.slots.iter().all(|slot| slot.kind() != Some(kind)) {
+            continue;
+        }
         let effect = match element {
-            Element { consumed: true, reward, ends_episode, .. } => {
-                format!("{reward:+}{}", if *ends_episode { ", ends" } else { "" })
-            }
+            Element { consumed: true, ends_episode: true, reward, .. } => format!("{reward:+}, ends"),
+            Element { consumed: true, reward, .. } => format!("{reward:+}"),
             Element { pushable: true, .. } => "push it".into(),
             _ => "blocks".into(),
         };
-        spec.with_legend(
-            element_cell(element),
-            &format!("{}: {effect}", element.name.trim_end_matches("_brick").replace('_', " ")),
-        )
-    })
+        let name = element.name.trim_end_matches("_brick").replace('_', " ");
+        entries.push((element_cell(element), format!("{name}: {effect}")));
+    }
+    entries
+}
+
+/// An agent's number as one character, or `P` for a predator.
+fn label(world: &World, character: usize) -> char {
+    if world.is_predator(character) {
+        return 'P';
+    }
+    char::from_digit(character as u32, 36).unwrap_or('*')
+}
+
+/// One entry for each kind of body. The chosen agent's body is the last.
+fn body_legend(bodies: &[Body]) -> Vec<(Cell, String)> {
+    let mut entries: Vec<(Cell, String)> = Vec::new();
+    let Some((own, others)) = bodies.split_last() else { return entries };
+    let meaning = |body: &Body| match body.color {
+        Color::Orange => "predator",
+        Color::Purple => "another agent, recoloured",
+        _ => "another agent",
+    };
+    for (body, meaning) in [(own, "you")].into_iter().chain(others.iter().map(|body| (body, meaning(body)))) {
+        if entries.iter().all(|(_, known)| known != meaning) {
+            let glyph = Glyph::new([body.label, '→'], [body.label, '>'], Shape::Agent);
+            entries.push((Cell::new(glyph, body.color), meaning.into()));
+        }
+    }
+    entries
 }
 
 pub(super) fn frame(rules: &Rules, eyes: &Eyes, world: &World, chosen: usize) -> Frame {
@@ -93,7 +119,14 @@ pub(super) fn frame(rules: &Rules, eyes: &Eyes, world: &World, chosen: usize) ->
         if matches!(place.glyph.shape, Shape::Floor | Shape::Arrow(_) | Shape::Agent) {
             *place = cell;
         }
-        map.bodies.push(Body { centre, radius: world.radius(character), heading, color: cell.color, sight });
+        map.bodies.push(Body {
+            centre,
+            radius: world.radius(character),
+            heading,
+            color: cell.color,
+            label: label(world, character),
+            sight,
+        });
     }
     let letter = |colour: [u8; 3]| match elements.iter().find(|element| rgb(element.color) == colour) {
         _ if colour == rules.arena.background => '.',
@@ -124,7 +157,9 @@ pub(super) fn frame(rules: &Rules, eyes: &Eyes, world: &World, chosen: usize) ->
     }
     fields
         .extend(own.completion.map(|completion| Field::new("ending", completion.name(), Placement::Status)));
+    let legend = [body_legend(&map.bodies), element_legend(rules, world)].concat();
     let mut frame = Frame::new(vec![map.focused_on(floor(at.1) as usize, floor(at.0) as usize)], fields);
+    frame.legend = legend;
     frame.strips = vec![
         strip("colour", &|seen| (seen.colour, letter(seen.colour))),
         strip("depth", &|seen| ([seen.depth(); 3], char::from(b'0' + (seen.distance as u8).min(9)))),

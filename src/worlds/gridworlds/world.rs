@@ -105,11 +105,17 @@ impl<G: Game> World<G> {
 
     /// How a map cell is drawn in a panel where the agent points towards `facing`.
     fn look(&self, cell: usize, facing: Direction) -> Cell {
-        self.game.highlight(&self.board, cell).unwrap_or_else(|| match self.board.first_layer(cell) {
-            Some(AGENT) if self.design.directed => layers::arrow(facing),
-            Some(layer) => self.design.layers[layer].look,
-            None => layers::FLOOR,
-        })
+        if let Some(look) = self.game.highlight(&self.board, cell) {
+            return look;
+        }
+        let layers = &self.design.layers;
+        let Some(top) = self.board.first_layer(cell) else { return layers::FLOOR };
+        let look =
+            if top == AGENT && self.design.directed { layers::arrow(facing) } else { layers[top].look };
+        match (top + 1..layers.len()).find(|layer| self.board.has(*layer, cell)) {
+            Some(below) => look.over(layers[below].look),
+            None => look,
+        }
     }
 
     fn map_panel(&self) -> Panel {

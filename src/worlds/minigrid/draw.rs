@@ -109,14 +109,15 @@ fn glyph(kind: Kind, letter: char) -> Glyph {
 }
 
 fn ink(hue: Hue) -> (char, Color) {
-    match hue {
-        Hue::Red => ('r', Color::Red),
-        Hue::Green => ('g', Color::Green),
-        Hue::Blue => ('b', Color::Blue),
-        Hue::Purple => ('p', Color::Purple),
-        Hue::Yellow => ('y', Color::Yellow),
-        Hue::Grey => ('e', Color::Grey),
-    }
+    let color = match hue {
+        Hue::Red => Color::Red,
+        Hue::Green => Color::Green,
+        Hue::Blue => Color::Blue,
+        Hue::Purple => Color::Purple,
+        Hue::Yellow => Color::Yellow,
+        Hue::Grey => Color::Grey,
+    };
+    (color.letter().unwrap_or(' '), color)
 }
 
 pub(crate) fn cell(tile: Tile) -> Cell {
@@ -137,9 +138,8 @@ pub(crate) fn agent(dir: Dir, underfoot: Tile) -> Cell {
         Dir::West => ('◄', '<', Heading::Left),
         Dir::North => ('▲', '^', Heading::Up),
     };
-    let under = cell(underfoot).glyph;
-    Cell::new(
-        Glyph::new([unicode, under.unicode[1]], [ascii, under.ascii[1]], Shape::Arrow(heading)),
-        Color::Red,
-    )
+    let under = cell(underfoot);
+    let glyph =
+        Glyph::new([unicode, under.glyph.unicode[1]], [ascii, under.glyph.ascii[1]], Shape::Arrow(heading));
+    Cell::new(glyph, Color::Red).over(under)
 }

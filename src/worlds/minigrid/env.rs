@@ -167,7 +167,9 @@ impl<T: Task> Env for GridEnv<T> {
     }
 
     fn frame(&self) -> Frame {
-        draw::frame(&self.world, self.sight(), self.mission.as_str())
+        let mut frame = draw::frame(&self.world, self.sight(), self.mission.as_str());
+        frame.is_fully_observed = self.shared.observer.sees_everything();
+        frame
     }
 
     fn heap_bytes(&self) -> usize {

@@ -33,6 +33,10 @@ pub(super) struct Observer {
 }
 
 impl Observer {
+    pub(super) fn sees_everything(&self) -> bool {
+        matches!(self.form, Form::Full | Form::Rgb(_))
+    }
+
     pub(super) fn new(through_walls: bool, params: &mut Params) -> Result<Self> {
         let help = "Side of the square that the agent sees";
         let size = params.odd("agent_view_size", window::SIZE, 3..=MAX_VIEW_SIZE, help)?;

@@ -235,8 +235,11 @@ impl Env for Stitched {
         let cell = |at: Pos| self.show(at, |object| object.cell(), tile_cell);
         let map = Panel::new("map", "Map", world.size.y as usize, world.size.x as usize, |row, column| {
             let at = Pos { x: column as i32, y: row as i32 };
-            if at == world.agent() { agent_cell(world.heading(), Tile::EMPTY) } else { cell(at) }
-                .lit(gaze.sees(at))
+            let mut shown = cell(at);
+            if at == world.agent() {
+                shown = agent_cell(world.heading(), Tile::EMPTY).over(shown);
+            }
+            shown.lit(gaze.sees(at))
         });
         let view = Panel::new("view", "View", SIGHT.size, SIGHT.size, |row, column| {
             match gaze.is_visible(row, column) {
