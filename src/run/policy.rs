@@ -85,6 +85,11 @@ pub(crate) fn bot_policy(setup: &Setup) -> Result<Box<dyn Policy>> {
 struct Bots(Vec<Option<Box<dyn Bot>>>);
 
 impl Policy for Bots {
+    fn decide(&mut self, player: &mut Player) -> Result<Decision> {
+        let codes = self.act(std::slice::from_mut(player))?.pop().and_then(Result::ok).unwrap_or_default();
+        Ok(Decision { codes, agents: Vec::new() })
+    }
+
     fn act(&mut self, players: &mut [Player]) -> Result<Vec<Choice>> {
         let advise = |player: &Player| {
             let env = player.episode.env();
