@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::options::{Environment, Force, check_record_path, warn_if_ignored, whole};
+use super::options::{Environment, Force, PolicyArgs, check_record_path, warn_if_ignored, whole};
 use super::output::Output;
 use super::screens;
 use crate::env::Episode;
@@ -27,6 +27,8 @@ pub(super) struct Args {
     #[arg(long)]
     keep_going: bool,
     #[command(flatten)]
+    policy: PolicyArgs,
+    #[command(flatten)]
     force: Force,
 }
 
@@ -43,6 +45,9 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     }
     let episode = Episode::start(setup.env.clone(), args.seed)?;
     let mut play = Play::new(setup, episode).with_options(&args.delimiter, args.keep_going);
+    if let Some(run) = args.policy.open()? {
+        play = play.with_policy(&run)?;
+    }
     if let Some(path) = &args.record {
         play.record_to(path, args.force.existing())?;
     }

@@ -1,17 +1,19 @@
 use std::io::{IsTerminal, Write};
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use serde_json::{Value, json};
 use unicode_width::UnicodeWidthStr;
 
-use super::options::{Source, frame_rate, is_standard_stream, warn_if_ignored};
+use super::options::{PolicyArgs, Source, frame_rate, is_standard_stream, warn_if_ignored};
 use super::output::Output;
 use super::screens;
 use crate::error::usage;
 use crate::progress::Progress;
-use crate::recording::{Alignment, Place, Recording, without_colour_codes};
+use crate::recording::{Alignment, Place, Recording, Viewer, without_colour_codes};
+use crate::run::{Onlooker, SavedRun};
 use crate::text::{one_line, printable};
 use crate::tui::{self, Replay};
 
@@ -36,6 +38,8 @@ pub(super) struct Args {
     /// Print one {"index", "text"} object for each frame, and exit; for two recordings, {"index", "left", "right"}
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    policy: PolicyArgs,
 }
 
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
@@ -44,11 +48,15 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     }
     let recording = open(&args.source)?;
     let other = args.other.as_deref().map(|file| open(&args.source.with_file(file))).transpose()?;
+    let run = args.policy.open()?;
     if !args.json && tui::is_available() {
         let mut replay = match other {
             Some(other) => Replay::side_by_side(recording, other, args.fps, args.loops)?,
             None => Replay::new(recording, args.fps, args.loops),
         };
+        if let Some(run) = run {
+            replay = replay.with_policy(Arc::new(run))?;
+        }
         if args.exit {
             replay.exit_at_end();
         }
@@ -57,8 +65,11 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     warn_if_ignored(args.loops, "--loop", if args.json { "with --json" } else { "without a terminal" });
     warn_if_ignored(args.json && args.fps.is_some(), "--fps", "with --json");
     match other {
-        Some(other) => print_both([&recording, &other], args, out),
-        None => print_one(&recording, args, out),
+        Some(other) => {
+            warn_if_ignored(run.is_some(), "--policy", "when two recordings are printed");
+            print_both([&recording, &other], args, out)
+        }
+        None => print_one(Viewer::new(recording), run.as_ref(), args, out),
     }
 }
 
@@ -68,14 +79,24 @@ fn open(source: &Source) -> Result<Recording> {
     Ok(recording)
 }
 
-fn print_one(recording: &Recording, args: &Args, out: &mut Output) -> Result<()> {
-    print_each(recording.frames(), args, out, |index, out| {
-        let text = recording.text(index)?;
-        if args.json {
-            out.json(&json!({"index": index, "text": text}))
-        } else {
-            out.line(&format!("--- frame {index} ---\n{}", text.trim_matches('\n')))
+fn print_one(mut viewer: Viewer, run: Option<&SavedRun>, args: &Args, out: &mut Output) -> Result<()> {
+    let mut onlooker = run.map(|run| Onlooker::new(run, &mut viewer)).transpose()?;
+    print_each(viewer.recording().frames(), args, out, |index, out| {
+        let text = viewer.recording().text(index)?;
+        let mut decision = None;
+        if let Some(onlooker) = &mut onlooker {
+            onlooker.look_at(&mut viewer, index)?;
+            decision = onlooker.to_json();
         }
+        if args.json {
+            let mut frame = json!({"index": index, "text": text});
+            if let Some(decision) = decision {
+                frame["policy"] = decision;
+            }
+            return out.json(&frame);
+        }
+        out.line(&format!("--- frame {index} ---\n{}", text.trim_matches('\n')))?;
+        decision.map_or(Ok(()), |decision| out.line(&format!("policy: {decision}")))
     })
 }
 
@@ -99,7 +120,7 @@ fn print_each(
     count: usize,
     args: &Args,
     out: &mut Output,
-    print: impl Fn(usize, &mut Output) -> Result<()>,
+    mut print: impl FnMut(usize, &mut Output) -> Result<()>,
 ) -> Result<()> {
     let fps = if args.json { None } else { args.fps };
     let is_watched = fps.is_some() || std::io::stdout().is_terminal();

@@ -10,7 +10,7 @@ use super::Theme;
 use super::keys::Binding;
 use super::screen::Screen;
 use super::theme::{ACCENT, QUIET, STRONG, WARNING};
-use super::widgets::{Space, fit, fit_middle, legend_line, popup, wrap};
+use super::widgets::{Space, fit, fit_middle, legend_lines, popup, wrap};
 use crate::env::LegendEntry;
 
 /// What a long badge leaves for the name and the subject.
@@ -103,7 +103,7 @@ pub(super) fn draw_help(bindings: &[Binding], legend: &[LegendEntry], buffer: &m
     let rows = bindings.len().div_ceil(bindings.len().div_ceil(rows).max(1));
     let mut columns: Vec<Vec<Line<'_>>> = bindings.chunks(rows.max(1)).map(help_lines).collect();
     if !legend.is_empty() {
-        columns.push(legend.iter().map(|entry| legend_line(entry, theme)).collect());
+        columns.push(legend_lines(legend, theme));
     }
     let widest = |lines: &Vec<Line<'_>>| lines.iter().map(Line::width).max().unwrap_or(0) + GAP;
     let width = columns.iter().map(widest).sum::<usize>().saturating_sub(GAP);

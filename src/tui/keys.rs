@@ -70,6 +70,8 @@ pub(super) enum Command {
     LogScale,
     Outliers,
     Enlarge,
+    /// Shows where an agent spent its time.
+    Heat,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -121,6 +123,12 @@ impl Binding {
     pub fn reversed(mut self) -> Self {
         self.keys.reverse();
         self
+    }
+
+    /// A letter goes forward, and its capital goes back.
+    pub fn jump(letter: char, command: fn(isize) -> Command, word: &str, help: &str) -> Self {
+        Self::pair(&[[letter.to_ascii_uppercase(), letter].map(KeyCode::Char)], command, word, help)
+            .reversed()
     }
 
     pub fn adjust(word: &str, help: &str) -> Self {

@@ -3,7 +3,6 @@
 use ratatui::style::{Color, Modifier, Style};
 use ratatui::text::Span;
 
-use crate::frame::{self, Cell};
 use crate::run::Health;
 
 const GROUND_VARIABLE: &str = "GRIDLAB_BACKGROUND";
@@ -111,36 +110,6 @@ impl Theme {
         self.ascii = !are_narrow;
         let has_unicode = self.charset != Charset::Unknown;
         self.charset = if has_unicode && !are_narrow { Charset::WideSymbols } else { Charset::Known };
-    }
-
-    pub(super) fn cell(self, cell: Cell) -> Span<'static> {
-        let many = self.colors == Colors::Many;
-        let color = match cell.color {
-            // A lit cell brings its own dark ground, whatever the terminal's is.
-            frame::Color::Plain if cell.lit => Color::White,
-            frame::Color::Plain => Color::Reset,
-            frame::Color::Faint if cell.lit => Color::Gray,
-            frame::Color::Faint => Color::DarkGray,
-            frame::Color::Grey if many => Color::Indexed(246),
-            frame::Color::Grey => Color::Gray,
-            frame::Color::Red => Color::LightRed,
-            frame::Color::Green => Color::LightGreen,
-            frame::Color::Blue if many => Color::Indexed(33),
-            frame::Color::Blue => Color::LightBlue,
-            frame::Color::Purple => Color::LightMagenta,
-            frame::Color::Yellow => Color::LightYellow,
-            frame::Color::Cyan => Color::LightCyan,
-            frame::Color::Orange if many => Color::Indexed(208),
-            frame::Color::Orange => Color::Yellow,
-        };
-        let style = match (cell.lit, self.colors) {
-            (false, _) => Style::new(),
-            (true, Colors::None) => STRONG,
-            (true, Colors::Sixteen) => Style::new().bg(Color::DarkGray),
-            (true, Colors::Many) => Style::new().bg(Color::Indexed(238)),
-        };
-        let glyph = if self.ascii { cell.glyph.ascii } else { cell.glyph.unicode };
-        Span::styled(String::from_iter(glyph), style.fg(color))
     }
 }
 

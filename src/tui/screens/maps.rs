@@ -6,17 +6,18 @@ use anyhow::Result;
 use crossterm::event::KeyCode::{self, Char};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
-use ratatui::style::Style;
-use ratatui::text::{Line, Span};
+use ratatui::text::Line;
 
 use crate::files::{self, Existing};
-use crate::frame::{Cell, Panel, Shape};
+use crate::frame::Panel;
 use crate::text::one_line;
 use crate::tui::keys::{Binding, Command, Motion};
 use crate::tui::screen::{Screen, Session};
-use crate::tui::theme::{Colors, QUIET, Theme};
-use crate::tui::widgets::{Space, wrap};
+use crate::tui::theme::{QUIET, Theme};
+use crate::tui::widgets::{Map, Size, Space, Zoom, wrap};
 use crate::worlds::templates::Config;
+
+const FACTS_WIDTH: usize = 24;
 
 pub(crate) struct Maps {
     config: Config,
@@ -25,8 +26,7 @@ pub(crate) struct Maps {
     panel: Panel,
     csv: String,
     account: String,
-    /// How many rows of the map are scrolled away.
-    scroll: usize,
+    zoom: Zoom,
 }
 
 impl Maps {
@@ -39,27 +39,14 @@ impl Maps {
             panel: map.panel(),
             csv: map.to_csv()?,
             account: account.to_string(),
-            scroll: 0,
+            zoom: Zoom::default(),
         })
     }
 }
 
-/// Two cells, one above the other, in one character.
-fn halves(upper: &Cell, lower: Option<&Cell>, theme: Theme) -> Span<'static> {
-    let ink = |cell: &Cell| {
-        (cell.glyph.shape != Shape::Floor).then(|| theme.cell(*cell).style.fg.unwrap_or_default())
-    };
-    let symbols = if theme.ascii { ["#", "\"", "_"] } else { ["█", "▀", "▄"] };
-    match (ink(upper), lower.and_then(ink)) {
-        (Some(upper), Some(lower)) if upper == lower || theme.ascii || theme.colors == Colors::None => {
-            Span::styled(symbols[0], upper)
-        }
-        (Some(upper), lower) => {
-            Span::styled(symbols[1], Style::new().fg(upper).bg(lower.unwrap_or_default()))
-        }
-        (None, Some(lower)) => Span::styled(symbols[2], lower),
-        (None, None) => Span::raw(" "),
-    }
+/// Moves by a sixth of the map.
+fn scrolled(from: usize, way: isize, length: usize) -> usize {
+    Motion::Pages(way).apply(from, length, length.div_ceil(6))
 }
 
 impl Screen for Maps {
@@ -82,6 +69,8 @@ impl Screen for Maps {
             Binding::new(&[Char('p'), KeyCode::Left], Command::Section(-1), "previous", "The seed before"),
             Binding::char('s', Command::Save, "save", "Save the map as map-SEED.csv"),
             Binding::pair(&[[KeyCode::Up, KeyCode::Down]], Command::Scroll, "scroll", "Scroll"),
+            Binding::pair(&[[Char('h'), Char('l')]], Command::Step, "", "Scroll left or right"),
+            Zoom::binding(),
         ]
     }
 
@@ -96,8 +85,14 @@ impl Screen for Maps {
                 self.account = account.to_string();
             }
             Command::Scroll(way) => {
-                self.scroll = Motion::By(4 * way).apply(self.scroll, self.panel.height, 1)
+                let (row, column) = self.panel.focus.unwrap_or_default();
+                self.panel.focus = Some((scrolled(row, way, self.panel.height), column));
             }
+            Command::Step(way) => {
+                let (row, column) = self.panel.focus.unwrap_or_default();
+                self.panel.focus = Some((row, scrolled(column, way, self.panel.width)));
+            }
+            Command::Zoom(way) => self.zoom.step(way),
             Command::Save => {
                 let path = format!("map-{}.csv", self.seed);
                 files::write_whole(Path::new(&path), Existing::Refuse, |file| {
@@ -114,24 +109,18 @@ impl Screen for Maps {
     }
 
     fn draw(&self, area: Rect, buffer: &mut Buffer, theme: Theme) {
-        let (mut space, rows) = (Space(area), Vec::from_iter(self.panel.rows()));
-        let lines: Vec<Line<'_>> =
-            if self.panel.height <= space.height() && 2 * self.panel.width <= space.width() {
-                rows.iter().map(|row| row.iter().map(|cell| theme.cell(*cell)).collect()).collect()
-            } else {
-                let pair = |pair: &[&[Cell]]| {
-                    (0..self.panel.width)
-                        .map(|x| halves(&pair[0][x], pair.get(1).map(|row| &row[x]), theme))
-                        .collect()
-                };
-                rows[self.scroll.min(rows.len().saturating_sub(2 * space.height()))..]
-                    .chunks(2)
-                    .map(pair)
-                    .collect()
-            };
-        Space(space.left(lines.first().map_or(0, Line::width) + 2)).lines(lines, buffer);
-        let facts =
-            format!("{}×{}\n{}", self.panel.height, self.panel.width, self.account.replace(", ", "\n"));
-        space.lines(wrap(&facts, space.width(), QUIET), buffer);
+        let mut space = Space(area);
+        let panel = &self.panel;
+        let width = space.width().saturating_sub(FACTS_WIDTH);
+        let height = space.height();
+        let largest = Size::fitting(panel, width, height, theme);
+        let is_whole = largest.fits(panel, width, height);
+        let size = self.zoom.size(if is_whole { largest } else { Size::smallest(theme) }, is_whole, theme);
+        let place = space.left(size.width(panel).min(width));
+        let part = Map { panel, size, marks: None, theme }.draw(place, buffer);
+        space.left(2);
+        let mut facts = format!("{}×{}, {}", panel.height, panel.width, self.account);
+        facts.extend(part.map(|part| format!(", , {part}")));
+        space.lines(wrap(&facts.replace(", ", "\n"), space.width(), QUIET), buffer);
     }
 }

@@ -1,23 +1,24 @@
-//! Playing an environment by hand, with undo, recording and the bot's help.
+//! Playing an environment by hand, with undo, recording and the help of the bot or a trained policy.
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use crossterm::event::KeyCode;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::text::{Line, Span};
 
-use crate::env::{Episode, Key, LegendEntry};
+use crate::env::{ActionSpace, Episode, FAILURE, Key, LegendEntry, OUT_OF_TIME, SUCCESS};
 use crate::frame::Heading;
 use crate::recording::{DEFAULT_DELIMITER, Existing, RECORDINGS, Recorder, View};
+use crate::run::{Review, Reviewer, SavedRun};
 use crate::text::compact;
 use crate::tui::Theme;
 use crate::tui::keys::{Binding, Command};
 use crate::tui::screen::{Screen, Session};
 use crate::tui::theme::{ACCENT, BAD};
-use crate::tui::widgets::Stage;
+use crate::tui::widgets::{PolicyPane, Stage, Zoom, action_word, in_words};
 use crate::worlds::Setup;
 
 const AUTOPLAY_PACE: Duration = Duration::from_millis(150);
@@ -44,7 +45,10 @@ pub(crate) struct Play {
     /// Whether actions are still taken once the episode is over.
     keeps_going: bool,
     has_bot: bool,
-    /// When the bot moves next, while it plays.
+    /// A trained policy that takes the bot's place as the helper, and what it makes of the episode so far.
+    policy: Option<(Reviewer, Review)>,
+    zoom: Zoom,
+    /// When the helper moves next, while it plays.
     autoplay: Option<Instant>,
     /// The agent that the keys move.
     agent: usize,
@@ -62,6 +66,8 @@ impl Play {
             delimiter,
             keeps_going: false,
             has_bot,
+            policy: None,
+            zoom: Zoom::default(),
             autoplay: None,
             agent: 0,
             clock: None,
@@ -70,6 +76,24 @@ impl Play {
 
     pub fn with_options(self, delimiter: &str, keeps_going: bool) -> Self {
         Self { delimiter: delimiter.into(), keeps_going, ..self }
+    }
+
+    pub fn with_policy(self, run: &SavedRun) -> Result<Self> {
+        let mut reviewer = Reviewer::new(run, &self.setup)?;
+        let review = reviewer.review(&self.episode)?;
+        Ok(Self { policy: Some((reviewer, review)), ..self })
+    }
+
+    fn helper(&self) -> &'static str {
+        if self.policy.is_some() { "policy" } else { "bot" }
+    }
+
+    /// Goes with every change to the episode.
+    fn review(&mut self) -> Result<()> {
+        if let Some((reviewer, review)) = &mut self.policy {
+            *review = reviewer.review(&self.episode)?;
+        }
+        Ok(())
     }
 
     /// Records from the start of the present episode.
@@ -118,7 +142,7 @@ impl Play {
 
     fn press(&mut self, action: usize, session: &mut Session) -> Result<()> {
         let Some(clock) = self.clock.as_mut().filter(|_| !self.episode.is_over()) else {
-            return self.act(action, session);
+            return self.act(&self.codes_of(action), session);
         };
         clock.due.get_or_insert_with(Instant::now);
         if self.setup.env.spec().moves[action].is_held {
@@ -129,39 +153,57 @@ impl Play {
         Ok(())
     }
 
-    fn act(&mut self, action: usize, session: &mut Session) -> Result<()> {
+    fn act(&mut self, codes: &[usize], session: &mut Session) -> Result<()> {
         let is_taken = !self.episode.is_over() || self.keeps_going;
         if is_taken {
-            self.episode.play(&self.codes_of(action))?;
+            self.episode.play(codes)?;
         }
-        if self.episode.is_over() {
-            let ending = match self.episode.last() {
-                last if last.success => "Success",
-                last if last.terminated => "Failure",
-                _ => "Out of time",
+        if let Some(ending) = self.episode.ending() {
+            let verdict = match ending {
+                SUCCESS => "Success".into(),
+                OUT_OF_TIME => "Out of time".into(),
+                FAILURE => "Failure".into(),
+                cause => format!("Failure ({})", in_words(cause)),
             };
-            let (steps, total) = (self.episode.steps(), compact(self.episode.total_reward()));
-            session.say(format!(
-                "{ending} at step {steps}, with return {total}. Press r for the next episode, or u to undo."
-            ));
+            let steps = self.episode.steps();
+            let total = compact(self.episode.total_reward());
+            session.say(format!("{verdict} at step {steps}, return {total}. r plays the next, u undoes."));
             (self.autoplay, self.clock) = (None, self.clock.and(Some(WAITING)));
         }
         if is_taken {
             self.record(session, Recorder::record_step);
         }
-        Ok(())
+        self.review()
     }
 
     fn restart(&mut self, seed: u64, session: &mut Session) -> Result<()> {
         // A seed whose level cannot be made must leave the present episode as it is.
         self.episode = Episode::start(self.setup.env.clone(), seed)?;
         self.record(session, |recorder, _| recorder.begin_episode(seed, &[]));
-        Ok(())
+        self.review()
     }
 
-    fn advice(&self) -> Result<usize> {
-        anyhow::ensure!(!self.episode.is_over(), "the episode is over; press r for the next");
-        Ok(self.episode.hint()?.context("this environment has no bot")??)
+    /// The codes of the helper's next step.
+    fn advice(&self) -> Result<Vec<usize>> {
+        ensure!(!self.episode.is_over(), "the episode is over; press r for the next");
+        let Some((_, review)) = &self.policy else {
+            return Ok(vec![self.episode.hint()?.context("this environment has no bot")??]);
+        };
+        let codes = review.chosen(self.episode.steps());
+        ensure!(!codes.is_empty(), "the policy gives up here");
+        Ok(codes.to_vec())
+    }
+
+    fn hint(&self) -> Result<String> {
+        let spec = self.setup.env.spec();
+        let codes = self.advice()?;
+        let ActionSpace::Discrete(names) = &spec.actions else {
+            return Ok(format!("Hint: {}", spec.step_to_text(&codes)));
+        };
+        let action = codes[self.agent];
+        let playable = spec.playable().iter().position(|name| *name == names[action]).unwrap_or(action);
+        let binding = self.action_binding(playable, &names[action]);
+        Ok(format!("Hint: {} ({})", binding.word, binding.short_label()))
     }
 
     fn action_binding(&self, action: usize, name: &str) -> Binding {
@@ -177,9 +219,7 @@ impl Play {
         let mut keys: Vec<KeyCode> = bound.map(|(key, _)| code(*key)).collect();
         // An action without a key of its own goes by its number.
         keys.extend(char::from_digit(action as u32, 10).filter(|_| keys.is_empty()).map(KeyCode::Char));
-        let words = name.to_lowercase().replace('_', " ");
-        let word = words.trim_start_matches("move ").trim_start_matches("turn ");
-        Binding::new(&keys, Command::Act(action), word, &format!("{name} (action {action})"))
+        Binding::new(&keys, Command::Act(action), &action_word(name), &format!("{name} (action {action})"))
     }
 }
 
@@ -193,7 +233,7 @@ impl Screen for Play {
             .recorder
             .as_ref()
             .map(|recorder| Span::styled(format!("● REC {}  ", recorder.frames()), BAD));
-        let autoplay = self.autoplay.map(|_| Span::styled("bot  ", ACCENT));
+        let autoplay = self.autoplay.map(|_| Span::styled(format!("{}  ", self.helper()), ACCENT));
         recording
             .into_iter()
             .chain(autoplay)
@@ -242,15 +282,23 @@ impl Screen for Play {
             );
             keys[names.len()].keys.reverse();
         }
-        if self.has_bot {
-            keys.push(Binding::char('h', Command::Hint, "hint", "Ask the bot for a hint"));
-            keys.push(Binding::char('b', Command::Autoplay, "autoplay", "Let the bot play, or stop it"));
+        if self.has_bot || self.policy.is_some() {
+            let helper = self.helper();
+            keys.push(Binding::char('h', Command::Hint, "hint", &format!("Ask the {helper} for a hint")));
+            let help = format!("Let the {helper} play, or stop it");
+            keys.push(Binding::char('b', Command::Autoplay, "autoplay", &help));
         }
+        let mut zoom = Zoom::binding();
+        zoom.keys.extend(
+            [('+', 1), ('=', 1), ('-', -1)].map(|(key, way)| (KeyCode::Char(key), Command::Zoom(way))),
+        );
+        keys.push(zoom);
         keys
     }
 
     fn update(&mut self, command: Command, session: &mut Session) -> Result<Option<Box<dyn Screen>>> {
-        let was_autoplaying = command != Command::Record && self.autoplay.take().is_some();
+        let was_autoplaying =
+            !matches!(command, Command::Record | Command::Zoom(_)) && self.autoplay.take().is_some();
         if matches!(command, Command::NextSeed | Command::Retry | Command::Undo | Command::Section(_)) {
             self.clock = self.clock.and(Some(WAITING));
         }
@@ -266,13 +314,11 @@ impl Screen for Play {
             Command::Undo => {
                 self.episode.undo()?;
                 self.record(session, Recorder::record_undo);
+                self.review()?;
             }
             Command::Record => self.toggle_recording(session)?,
-            Command::Hint => {
-                let action = self.advice()?;
-                let binding = self.action_binding(action, self.setup.env.spec().actions.names()[action]);
-                session.say(format!("Hint: {} ({})", binding.word, binding.short_label()));
-            }
+            Command::Hint => session.say(self.hint()?),
+            Command::Zoom(way) => self.zoom.step(way),
             Command::Autoplay if !was_autoplaying => self.autoplay = Some(Instant::now()),
             _ => {}
         }
@@ -287,17 +333,24 @@ impl Screen for Play {
         if let Some(clock) = self.clock.as_mut().filter(|_| self.autoplay.is_none()) {
             clock.due = clock.due.map(|due| (due + REAL_TIME_PACE).max(now));
             let action = clock.tapped.take().unwrap_or(clock.held);
-            return self.act(action, session).map(|()| true);
+            return self.act(&self.codes_of(action), session).map(|()| true);
         }
         self.autoplay = None;
-        let action = self.advice()?;
+        let codes = self.advice()?;
         self.autoplay = Some(now + AUTOPLAY_PACE);
-        self.act(action, session).map(|()| true)
+        self.act(&codes, session).map(|()| true)
     }
 
     fn draw(&self, area: Rect, buffer: &mut Buffer, theme: Theme) {
-        Stage { view: &View::of(self.agent, &self.episode), legend: self.legend(), scroll: 0, theme }
-            .draw(area, buffer);
+        let policy = self.policy.as_ref().map(|(_, review)| PolicyPane {
+            review,
+            step: self.episode.steps(),
+            agent: self.agent,
+            spec: self.setup.env.spec(),
+            remarks: &[],
+        });
+        let view = &View::of(self.agent, &self.episode);
+        Stage { view, legend: self.legend(), scroll: 0, zoom: &self.zoom, policy, theme }.draw(area, buffer);
     }
 
     fn legend(&self) -> &[LegendEntry] {

@@ -9,12 +9,11 @@ use ratatui::layout::Rect;
 use ratatui::style::{Color, Style};
 use ratatui::text::{Line, Span};
 
-use crate::frame::Shape;
 use crate::run::{Folder, Insight, Views};
 use crate::tui::keys::{Binding, Command};
 use crate::tui::screen::{Screen, Session};
 use crate::tui::theme::{Colors, FAINT, QUIET, STRONG, Theme};
-use crate::tui::widgets::{Space, boxed, fit, pad};
+use crate::tui::widgets::{Space, boxed, fit, pad, symbol};
 
 const PACE: Duration = Duration::from_millis(250);
 /// How many ticks the last frame stays.
@@ -174,13 +173,14 @@ impl Screen for Inside {
         for (insight, room) in rooms {
             let (title, values) = self.present(insight);
             let cell = |(cell, value): (&crate::frame::Cell, &f32)| {
-                let (thing, heat) = (theme.cell(*cell), heat(*value, theme));
-                let filler = thing.content.chars().next().filter(|_| cell.glyph.shape == Shape::Block);
-                let number = digit(*value)
-                    .map_or(Span::styled(filler.unwrap_or(' ').to_string(), thing.style), |digit| {
-                        Span::styled(digit.to_string(), heat)
-                    });
-                [Span::styled(thing.content, heat.patch(thing.style)), number]
+                let thing = symbol(*cell, theme);
+                let heat = heat(*value, theme);
+                let filler = if cell.is_wall() { thing.content.chars().next() } else { None };
+                let number = match digit(*value) {
+                    Some(digit) => Span::styled(digit.to_string(), thing.style.fg(Color::White).patch(heat)),
+                    None => Span::styled(filler.unwrap_or(' ').to_string(), thing.style),
+                };
+                [thing.patch_style(Style { fg: None, ..heat }), number]
             };
             let lines = room
                 .rows()

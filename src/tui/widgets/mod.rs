@@ -1,11 +1,13 @@
 //! Pieces that several screens draw.
 
-mod arena;
 mod chart;
 mod list;
+mod map;
 mod picker;
+mod policy;
 mod space;
 mod stage;
+mod thumbnail;
 mod trials;
 
 use ratatui::buffer::Buffer;
@@ -18,14 +20,15 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 pub(crate) use chart::{Chart, Cursor, Curve, MAX_BRIGHT_CURVES, Spread, XAxis, YAxis, chart_text};
 pub(super) use chart::{baseline_style, curve_digit, curve_style};
 pub(super) use list::draw_list;
+pub(super) use map::{Legend, Map, Marks, Size, Zoom, legend_lines, symbol};
 pub(super) use picker::{Choice, Picker};
+pub(super) use policy::PolicyPane;
 pub(super) use space::Space;
-pub(super) use stage::{Stage, draw_thumbnail};
+pub(super) use stage::{Stage, banner, draw_boxed};
+pub(super) use thumbnail::{Thumbnail, draw_thumbnail};
 pub(super) use trials::draw_trials;
 
-use super::Theme;
 use super::theme::{ACCENT, FAINT, QUIET, STRONG};
-use crate::env::LegendEntry;
 use crate::text::printable;
 
 /// Draws a titled box and returns its inside.
@@ -135,8 +138,14 @@ pub(super) fn bar(share: f64, width: usize, style: Style) -> [Span<'static>; 2] 
     [Span::styled("━".repeat(filled), style), Span::styled("─".repeat(width - filled), FAINT)]
 }
 
-pub(super) fn legend_line(entry: &LegendEntry, theme: Theme) -> Line<'static> {
-    Line::from_iter([theme.cell(entry.cell), format!(" {}", entry.meaning).into()])
+/// A name such as `wrong_object`, for people.
+pub(super) fn in_words(name: &str) -> String {
+    printable(name).to_lowercase().replace('_', " ")
+}
+
+/// An action's name at its shortest: `MOVE_UP` is "up".
+pub(super) fn action_word(name: &str) -> String {
+    in_words(name).trim_start_matches("move ").trim_start_matches("turn ").into()
 }
 
 /// A plain table whose first line is its heading.

@@ -13,10 +13,11 @@ use unicode_width::UnicodeWidthStr;
 use super::pattern::{MatchingLine, Pattern};
 use super::reel::Side;
 use super::{Prompt, Replay};
+use crate::env::LegendEntry;
 use crate::text::compact;
 use crate::tui::Theme;
 use crate::tui::theme::{ACCENT, FAINT, QUIET, SELECTED, STRONG, WARNING};
-use crate::tui::widgets::{Space, Stage, fit, fit_end, fit_middle, wrap};
+use crate::tui::widgets::{PolicyPane, Space, Stage, fit, fit_end, fit_middle, wrap};
 
 const DIVIDER: &str = " │ ";
 /// What the notes in a side's title leave for its name.
@@ -30,13 +31,20 @@ impl Replay {
             space.lines([self.search_line(pattern, space.width())], buffer);
         }
         if let [side] = &self.reel.sides[..] {
-            let legend = side.viewer.legend();
-            return Stage { view: &side.view, legend, scroll: self.scroll, theme }.draw(space.0, buffer);
+            return self.stage(side, side.viewer.legend(), theme).draw(space.0, buffer);
         }
         let width = space.width().saturating_sub(DIVIDER.width()) / 2;
         self.draw_side(0, Space(space.left(width)), buffer, theme);
         Space(space.left(DIVIDER.width())).lines(std::iter::repeat(Line::styled(DIVIDER, FAINT)), buffer);
         self.draw_side(1, Space(space.left(width)), buffer, theme);
+    }
+
+    fn stage<'a>(&'a self, side: &'a Side, legend: &'a [LegendEntry], theme: Theme) -> Stage<'a> {
+        let policy = side.onlooker.as_ref().and_then(|onlooker| {
+            let (review, step) = onlooker.present.as_ref()?;
+            Some(PolicyPane { review, step: *step, agent: 0, spec: onlooker.spec(), remarks: &[] })
+        });
+        Stage { view: &side.view, legend, scroll: self.scroll, zoom: &self.zoom, policy, theme }
     }
 
     fn top_line(&self, width: usize) -> Line<'static> {
@@ -85,7 +93,7 @@ impl Replay {
         space.lines([self.side_title(number, space.width())], buffer);
         if side.place.is_some() {
             // The legend is in the help, which leaves the room to the maps.
-            return Stage { view: &side.view, legend: &[], scroll: self.scroll, theme }.draw(space.0, buffer);
+            return self.stage(side, &[], theme).draw(space.0, buffer);
         }
         let lack = match &self.reel.sides[1 - number].view.note {
             Some(note) => format!("It has no episode to set beside that on seed {}.", note.seed),

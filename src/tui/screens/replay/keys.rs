@@ -4,6 +4,7 @@ use crossterm::event::KeyCode::{self, Char};
 
 use super::{Prompt, Replay};
 use crate::tui::keys::{Binding, Command, Motion};
+use crate::tui::widgets::Zoom;
 
 impl Replay {
     pub(super) fn bindings(&self) -> Vec<Binding> {
@@ -20,7 +21,7 @@ impl Replay {
             Binding::pair(&steps, |way| Command::Move(Motion::By(way)), "step", "Previous or next frame"),
         ];
         if self.reel.is_pair() {
-            keys.push(jump('d', Command::Difference, "differ", "Next or previous first difference"));
+            keys.push(Binding::jump('d', Command::Difference, "differ", "Next or previous first difference"));
             keys.push(Binding::new(
                 &[KeyCode::Tab, KeyCode::BackTab],
                 Command::Side,
@@ -32,14 +33,15 @@ impl Replay {
         keys.extend([
             Binding::pair(&[[Char('['), Char(']')]], Command::Section, "episode", "Previous or next episode"),
             Binding::char('/', Command::Search, "search", "Search the frames' text"),
-            jump('m', Command::Match, match_word, "Next or previous match"),
-            jump('r', Command::Reward, "reward", "Next or previous reward (+)"),
-            jump('x', Command::Failure, "failure", "Next or previous failure (x)"),
+            Binding::jump('m', Command::Match, match_word, "Next or previous match"),
+            Binding::jump('r', Command::Reward, "reward", "Next or previous reward (+)"),
+            Binding::jump('x', Command::Failure, "failure", "Next or previous failure (x)"),
             Binding::char('t', Command::TakeOver, "take over", "Play on from this frame"),
             Binding::adjust("speed", "Slower or faster"),
             Binding::char('g', Command::Prompt, "seek", "Seek a frame number or a percentage"),
             Binding::new(&[Char('f'), KeyCode::Home], Command::Move(Motion::First), "first", "First frame"),
             Binding::new(&[Char('l'), KeyCode::End], Command::Move(Motion::Last), "last", "Last frame"),
+            Zoom::binding(),
             Binding::pair(&pages, |way| Command::Move(Motion::Pages(way)), "", "A tenth back or forward"),
             Binding::char('o', Command::Loop, "loop", "Loop, or stop at the end"),
             Binding::pair(&[[KeyCode::Up, KeyCode::Down]], Command::Scroll, "", "Scroll a frame's text"),
@@ -49,9 +51,4 @@ impl Replay {
         }
         keys
     }
-}
-
-/// A letter goes forward, and its capital goes back.
-fn jump(letter: char, command: fn(isize) -> Command, word: &str, help: &str) -> Binding {
-    Binding::pair(&[[letter.to_ascii_uppercase(), letter].map(Char)], command, word, help).reversed()
 }

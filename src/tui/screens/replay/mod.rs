@@ -7,6 +7,7 @@ mod pattern;
 mod reel;
 mod scan;
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -17,15 +18,16 @@ use ratatui::text::Line;
 use super::Play;
 use crate::env::LegendEntry;
 use crate::recording::{Alignment, Recording};
+use crate::run::{Onlooker, SavedRun};
 use crate::tui::Theme;
 use crate::tui::keys::{Binding, Command, Motion};
 use crate::tui::screen::{Screen, Session};
+use crate::tui::widgets::Zoom;
 use marks::Marks;
 use pattern::{MatchingLine, Pattern};
 use reel::Reel;
 use scan::{Progress, Scan, Target};
 
-const DEFAULT_FPS: f64 = 5.0;
 const SPEEDS: [f64; 12] = [0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 60.0, 120.0, 250.0, 500.0, 1000.0];
 /// Faster replays skip frames.
 const SHORTEST_SHOWING: Duration = Duration::from_millis(12);
@@ -62,9 +64,14 @@ pub(crate) struct Replay {
     matching_line: Option<MatchingLine>,
     scan: Option<Scan>,
     scroll: usize,
+    zoom: Zoom,
+    /// The run whose policy looks on.
+    run: Option<Arc<SavedRun>>,
 }
 
 impl Replay {
+    pub(super) const DEFAULT_FPS: f64 = 5.0;
+
     /// With `fps`, it starts to play at once.
     pub fn new(recording: Recording, fps: Option<f64>, loops: bool) -> Self {
         let alignment = Alignment::alone(&recording);
@@ -76,6 +83,14 @@ impl Replay {
         Ok(Self::of(Reel::new(vec![left, right], alignment), fps, loops))
     }
 
+    /// Shows what a run's policy would do at each frame.
+    pub fn with_policy(mut self, run: Arc<SavedRun>) -> Result<Self> {
+        for side in &mut self.reel.sides {
+            side.onlooker = Some(Onlooker::new(&run, &mut side.viewer)?);
+        }
+        Ok(Self { run: Some(run), ..self })
+    }
+
     /// Makes it play at once, and close when the last frame has had its time.
     pub fn exit_at_end(&mut self) {
         self.exits = true;
@@ -83,7 +98,7 @@ impl Replay {
     }
 
     pub(super) fn playing(recording: Recording) -> Box<dyn Screen> {
-        Box::new(Self::new(recording, Some(DEFAULT_FPS), false))
+        Box::new(Self::new(recording, Some(Self::DEFAULT_FPS), false))
     }
 
     fn of(reel: Reel, fps: Option<f64>, loops: bool) -> Self {
@@ -91,7 +106,7 @@ impl Replay {
             marks: Marks::of(&reel),
             reel,
             chosen: 0,
-            fps: fps.unwrap_or(DEFAULT_FPS),
+            fps: fps.unwrap_or(Self::DEFAULT_FPS),
             loops,
             exits: false,
             clock: None,
@@ -100,6 +115,8 @@ impl Replay {
             matching_line: None,
             scan: None,
             scroll: 0,
+            zoom: Zoom::default(),
+            run: None,
         };
         replay.set_playing(fps.is_some() || loops);
         replay
@@ -197,7 +214,11 @@ impl Replay {
         let side = &mut self.reel.sides[self.chosen];
         let Some(place) = side.place else { bail!("this side has no episode here; Tab chooses the other") };
         let (setup, episode) = side.viewer.take_over(place.frame)?;
-        Ok(Box::new(Play::new(setup, episode)))
+        let play = Play::new(setup, episode);
+        Ok(Box::new(match &self.run {
+            Some(run) => play.with_policy(run)?,
+            None => play,
+        }))
     }
 
     fn play_on(&mut self, mut clock: Clock, now: Instant, session: &mut Session) -> Result<()> {
@@ -289,6 +310,7 @@ impl Screen for Replay {
             Command::Reward(way) => self.look_for(Target::Reward, way, session)?,
             Command::Failure(way) => self.look_for(Target::Failure, way, session)?,
             Command::Difference(way) => self.look_for(Target::Difference, way, session)?,
+            Command::Zoom(way) => self.zoom.step(way),
             Command::Side => {
                 self.chosen = 1 - self.chosen;
                 self.show(self.reel.position)?;

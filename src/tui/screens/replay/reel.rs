@@ -3,12 +3,14 @@
 use anyhow::Result;
 
 use crate::recording::{Alignment, Place, Recording, View, Viewer};
+use crate::run::Onlooker;
 
 pub(super) struct Side {
     pub viewer: Viewer,
     /// `None` while the other recording shows an episode that this one lacks.
     pub place: Option<Place>,
     pub view: View,
+    pub onlooker: Option<Onlooker>,
 }
 
 pub(super) struct Reel {
@@ -27,6 +29,9 @@ impl Side {
             self.view = View::default();
             if let Some(frame) = frame {
                 self.view = self.viewer.view(frame)?;
+                if let Some(onlooker) = &mut self.onlooker {
+                    onlooker.look_at(&mut self.viewer, frame)?;
+                }
             }
         }
         self.place = place;
@@ -36,7 +41,12 @@ impl Side {
 
 impl Reel {
     pub fn new(recordings: Vec<Recording>, alignment: Alignment) -> Self {
-        let side = |recording| Side { viewer: Viewer::new(recording), place: None, view: View::default() };
+        let side = |recording| Side {
+            viewer: Viewer::new(recording),
+            place: None,
+            view: View::default(),
+            onlooker: None,
+        };
         Self { sides: recordings.into_iter().map(side).collect(), alignment, position: 0 }
     }
 

@@ -104,14 +104,14 @@ fn many_runs(view: View<'_>, mut space: Space, buffer: &mut Buffer) {
         if dashboard.table.is_folded { dashboard.table.group_count() } else { dashboard.runs.all().len() };
     let most = (space.height() * 2 / 5).max(space.height().saturating_sub(MIN_CHART_HEIGHT).min(13));
     let has_policy = dashboard.runs.all().iter().any(|run| run.newest_recording().is_some());
-    let wanted =
-        (rows + 3).max(if has_policy { policy::height(dashboard).max(space.height() / 3) } else { 0 });
+    let pane = policy::extent(view, space.width() / 3, most.max(space.height() / 2));
+    let most = if has_policy { most.max(pane.height) } else { most };
+    let wanted = (rows + 3).max(if has_policy { pane.height.max(space.height() / 3) } else { 0 });
     let mut top = Space(space.top(wanted.min(most)));
 
     let columns = columns::Columns::of(view);
-    let policy_width = policy::width(dashboard).min(top.width() / 3);
-    if has_policy && top.width() >= columns.least_width() + policy_width {
-        policy::pane(view, top.right(policy_width), false, buffer);
+    if has_policy && top.width() >= columns.least_width() + pane.width {
+        policy::pane(view, top.right(pane.width), false, buffer);
     }
     if let Some(run) = dashboard.shown_run()
         && run.is_own()
@@ -140,12 +140,11 @@ fn one_run(view: View<'_>, run: &Watched, mut space: Space, buffer: &mut Buffer)
     space.lines(run::remarks(run, space.width(), 3), buffer);
     Space(space.bottom(run.results.len().min(space.height() / 3))).lines(table_lines(&run.results), buffer);
     if space.width() >= 2 * MIN_PANE_WIDTH && (run.is_own() || run.newest_recording().is_some()) {
-        let width = policy::width(view.dashboard)
-            .min(space.width() * 2 / 5)
-            .max(MIN_PANE_WIDTH)
-            .max(space.width() / 4);
+        let pane =
+            policy::extent(view, space.width() * 2 / 5, space.height().saturating_sub(policy::SCORE_ROWS));
+        let width = pane.width.max(MIN_PANE_WIDTH).max(space.width() / 4);
         let mut side = Space(space.right(width));
-        let spare = side.height().saturating_sub(policy::height(view.dashboard) + policy::SCORE_ROWS + 2);
+        let spare = side.height().saturating_sub(pane.height + policy::SCORE_ROWS);
         if run.is_own() && spare >= MIN_CHART_HEIGHT {
             run::facts(view, run, side.bottom(spare), buffer);
         }
@@ -170,7 +169,8 @@ fn details(view: View<'_>, run: &Watched, mut space: Space, buffer: &mut Buffer)
         run::log(view, run, space.bottom(space.height() * share / 3), buffer);
     }
     if space.width() >= 2 * MIN_PANE_WIDTH && view.dashboard.showcase.path.is_some() {
-        let width = policy::width(view.dashboard).min(space.width() * 2 / 5).max(MIN_PANE_WIDTH);
+        let rows = space.height().saturating_sub(if is_roomy { policy::SCORE_ROWS } else { 0 });
+        let width = policy::extent(view, space.width() * 2 / 5, rows).width.max(MIN_PANE_WIDTH);
         policy::pane(view, space.right(width), is_roomy, buffer);
     }
     if is_roomy && has_log {

@@ -4,26 +4,35 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::text::{Line, Span};
 
-use super::super::Dashboard;
 use super::View;
 use crate::run::Watched;
 use crate::text::compact;
 use crate::tui::theme::{BAD, QUIET, STRONG};
-use crate::tui::widgets::{Space, boxed, draw_thumbnail, fit, footnote, wrap};
+use crate::tui::widgets::{Space, Thumbnail, boxed, draw_thumbnail, fit, footnote, wrap};
 
 pub(super) const SCORE_ROWS: usize = 4;
 /// Enough for its title, and for the maps of most levels, so that the panes seldom move.
 const MIN_WIDTH: usize = 20;
 const MIN_HEIGHT: usize = 10;
 
-pub(super) fn width(dashboard: &Dashboard) -> usize {
-    dashboard.showcase.view.frame.panels.first().map_or(0, |map| 2 * map.width + 4).max(MIN_WIDTH)
+/// The pane's borders, and its margins at the sides.
+const EDGE_COLUMNS: usize = 4;
+const EDGE_ROWS: usize = 2;
+
+pub(super) struct Extent {
+    pub width: usize,
+    pub height: usize,
 }
 
-pub(super) fn height(dashboard: &Dashboard) -> usize {
-    let frame = &dashboard.showcase.view.frame;
-    let has_banner = frame.fields.iter().any(|field| field.placement == crate::frame::Placement::Banner);
-    frame.panels.first().map_or(0, |map| map.height + 2).max(MIN_HEIGHT) + 2 * usize::from(has_banner)
+/// What the pane needs for the largest map that it can show within so much room.
+pub(super) fn extent(view: View<'_>, most_width: usize, most_height: usize) -> Extent {
+    let frame = &view.dashboard.showcase.view.frame;
+    let width = most_width.saturating_sub(EDGE_COLUMNS);
+    let thumbnail = Thumbnail::of(frame, width, most_height.saturating_sub(EDGE_ROWS), view.theme);
+    Extent {
+        width: (thumbnail.width + EDGE_COLUMNS).max(MIN_WIDTH).min(most_width),
+        height: (thumbnail.height + EDGE_ROWS).max(MIN_HEIGHT).min(most_height),
+    }
 }
 
 pub(super) fn pane(view: View<'_>, area: Rect, has_scores: bool, buffer: &mut Buffer) {
@@ -59,7 +68,8 @@ pub(super) fn pane(view: View<'_>, area: Rect, has_scores: bool, buffer: &mut Bu
             inside.lines(showcase.view.lines.iter().map(|line| fit(line, area.width.into()).into()), buffer);
         }
         None => {
-            inside.top(inside.height().saturating_sub(height(dashboard) - 2) / 2);
+            let thumbnail = Thumbnail::of(&showcase.view.frame, inside.width(), inside.height(), view.theme);
+            inside.top(inside.height().saturating_sub(thumbnail.height) / 2);
             draw_thumbnail(&showcase.view.frame, &mut inside, buffer, view.theme);
         }
     }
