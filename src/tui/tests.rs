@@ -1,7 +1,9 @@
 //! Screens driven by keys and drawn into memory.
 
 mod dashboard;
+mod failures;
 mod input;
+mod maps;
 mod replay;
 
 use std::path::Path;
@@ -70,11 +72,16 @@ fn finished_evaluation() -> App {
     let settings = [("max_steps", "4"), ("greedy", "true")].map(|(key, value)| (key.into(), value.into()));
     let run = SavedRun::open(stored_run(), Which::Best, &settings, ALGORITHMS).unwrap();
     let mut app = app(Eval::start(run, 0, 30).unwrap(), "");
+    settle(&mut app);
+    app
+}
+
+/// Lets time pass until the screen is at rest.
+fn settle(app: &mut App) {
     while let Some(due) = app.next_tick() {
         app.tick(due);
         std::thread::yield_now();
     }
-    app
 }
 
 #[test]

@@ -114,3 +114,41 @@ fn name_of(cell: Cell, legend: &[LegendEntry]) -> Option<String> {
     let entry = legend.iter().filter(of_any_colour).find(same_shape)?;
     Some(format!("{} {}", format!("{:?}", cell.color).to_lowercase(), entry.meaning))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::worlds;
+
+    const LEFT: usize = 0;
+    const FORWARD: usize = 2;
+
+    fn trail_of(settings: &[(&str, &str)], actions: &[usize]) -> (Trail, Option<String>) {
+        let env = worlds::find("MiniGrid-MemoryS11-v0").unwrap().setup(settings).unwrap().env;
+        let mut episode = Episode::start(env.clone(), 0).unwrap();
+        episode.retrace(0, actions).unwrap();
+        let trail = Trail::of(env.as_ref(), &Played::of(&episode)).unwrap();
+        let remark = trail.remark_on_sight(&env.spec().legend);
+        (trail, remark)
+    }
+
+    #[test]
+    fn an_agent_that_never_looks_back_is_found_out() {
+        let (trail, remark) = trail_of(&[], &[FORWARD, FORWARD]);
+        assert_eq!(remark.unwrap(), "never saw: green ball (1 of 2)");
+        assert_eq!(trail.marks(2).path, [(7.5, 5.5), (8.5, 5.5), (9.5, 5.5)]);
+        assert_eq!(trail.visits().iter().sum::<u32>(), 3);
+
+        let (trail, remark) =
+            trail_of(&[], &[FORWARD, FORWARD, LEFT, LEFT, FORWARD, FORWARD, FORWARD, FORWARD, FORWARD]);
+        assert_eq!(remark, None);
+        let cue = 4 * 11 + 1;
+        assert!(trail.marks(2).unseen[cue] && !trail.marks(9).unseen[cue]);
+    }
+
+    #[test]
+    fn nothing_is_unseen_to_an_agent_that_observes_the_whole_map() {
+        let (trail, remark) = trail_of(&[("observation", "full")], &[FORWARD]);
+        assert!(remark.is_none() && trail.marks(1).unseen.is_empty());
+    }
+}
