@@ -234,6 +234,8 @@ impl Acting {
     }
 
     pub fn open(&self, folder: Folder, settings: &[Setting]) -> Result<SavedRun> {
+        // So that `--record --force` cannot replace it.
+        crate::sources::note_read(&folder.checkpoint(self.which()));
         SavedRun::open(folder, self.which(), &self.with_settings(settings)?, ALGORITHMS)
     }
 

@@ -11,7 +11,7 @@ use crate::error::usage;
 use crate::files::{self, Existing};
 use crate::logs::Axis;
 use crate::report::{Best, Heatmaps, Plot, Question, Report, evaluate_afresh, read_runs};
-use crate::run::{EvalPlan, Source, Which};
+use crate::run::{Detail, EvalPlan, Source, Which};
 use crate::text::{printable, real_number};
 use crate::tui::{self, Chart, Curve, MAX_BRIGHT_CURVES, Spread, XAxis, YAxis};
 use crate::{console, paths};
@@ -194,6 +194,7 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
             settings: &[],
             first_seed: 0,
             episodes,
+            detail: Detail::Scores,
             threads: threads(None),
             algorithms: ALGORITHMS,
         };

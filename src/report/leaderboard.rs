@@ -10,7 +10,8 @@ use super::distinct;
 use super::groups::key_heading;
 use super::layout::{Columns, GAP, WIDTH, left_aligned, wrapped};
 use super::reading::read_settings;
-use crate::run::{EvalPlan, Evaluation, Source, Summary};
+use crate::env::SUCCESS;
+use crate::run::{EvalPlan, Evaluation, Source, Summary, ending_label};
 use crate::text::one_line;
 
 struct Entry {
@@ -117,7 +118,7 @@ impl Leaderboard {
         lines.join("\n")
     }
 
-    /// For the runs that were evaluated. Each split has a column of its success.
+    /// For the runs that were evaluated. Each split has a column of its success, and the last has the commonest failure.
     fn figures(&self) -> Columns {
         let all = Vec::from_iter(self.entries.iter().filter_map(|entry| entry.outcome.as_ref().ok()));
         let mut columns = Columns::default();
@@ -137,6 +138,10 @@ impl Leaderboard {
                 split.map_or("-".into(), |split| format!("{:.3}", split.policy.success()))
             });
         }
+        add("fails by", &|run| {
+            let commonest = run.policy.endings().find(|(ending, _)| *ending != SUCCESS);
+            commonest.map_or("-".into(), |(ending, _)| ending_label(ending))
+        });
         columns
     }
 

@@ -10,6 +10,14 @@ use crate::env::{Env, OUT_OF_TIME, SUCCESS, all_endings};
 /// The ending of an episode in which the policy had no action to offer.
 pub(crate) const GAVE_UP: &str = "gave_up";
 
+/// How much an evaluation finds out.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Detail {
+    Scores,
+    /// Also tells the endings and looks for loops, for which it plays each time-out again.
+    Endings,
+}
+
 /// An ending as people read it.
 pub(crate) fn ending_label(ending: &str) -> String {
     ending.replace('_', " ")

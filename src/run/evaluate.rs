@@ -6,14 +6,14 @@ use anyhow::Result;
 use serde_json::{Value, json};
 
 use super::endings::Endings;
-use super::{GAVE_UP, Player, Policy, Scores, loops};
+use super::{Detail, GAVE_UP, Player, Policy, Scores, loops};
 use crate::env::{Env, Episode, OUT_OF_TIME};
 use crate::worlds::ada::{SOLVER_SHARE, SUCCESS_BY_TRIAL};
 
 /// How many episodes a policy plays side by side.
 pub(crate) const WAVE: usize = 128;
 /// An episode that its environment never ends counts as failed after this many steps.
-const MAX_STEPS: usize = 100_000;
+pub(crate) const MAX_STEPS: usize = 100_000;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Played {
@@ -139,11 +139,34 @@ pub(crate) struct Summary {
 impl Summary {
     pub fn of(env: &dyn Env, policy: &mut dyn Policy, seeds: impl IntoIterator<Item = u64>) -> Result<Self> {
         let mut summary = Self::default();
-        evaluate(env, policy, seeds, |played| {
-            summary.add(&played);
-            true
-        })?;
+        summary.play(env, policy, seeds, Detail::Scores, |_, _| Ok(()))?;
         Ok(summary)
+    }
+
+    /// Plays more episodes. `each` gets them in order, and whether each was found to be a loop.
+    pub fn play(
+        &mut self,
+        env: &dyn Env,
+        policy: &mut dyn Policy,
+        seeds: impl IntoIterator<Item = u64>,
+        detail: Detail,
+        mut each: impl FnMut(&Played, bool) -> Result<()>,
+    ) -> Result<()> {
+        self.endings.declare(env);
+        let mut take = |played: Played| {
+            self.add(&played);
+            let is_loop = detail == Detail::Endings && played.is_loop(env)?.is_some();
+            if detail == Detail::Endings {
+                self.count_loop(is_loop);
+            }
+            each(&played, is_loop)
+        };
+        let mut taken = Ok(());
+        evaluate(env, policy, seeds, |played| {
+            taken = take(played);
+            taken.is_ok()
+        })?;
+        taken
     }
 
     pub fn add(&mut self, played: &Played) {

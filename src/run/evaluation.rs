@@ -4,8 +4,8 @@ use anyhow::{Result, bail};
 use serde_json::Value;
 
 use super::{
-    Algorithm, ByTrial, RandomPolicy, SavedRun, Setting, Source, SplitResult, Summary, Which, observing_play,
-    seeds,
+    Algorithm, ByTrial, Detail, Played, RandomPolicy, SavedRun, Setting, Source, SplitResult, Summary, Which,
+    observing_play, seeds,
 };
 use crate::progress::Progress;
 use crate::{nn, threads};
@@ -22,21 +22,33 @@ pub(crate) struct Evaluation {
 }
 
 impl Evaluation {
-    pub fn of(run: &SavedRun, first_seed: u64, episodes: u64) -> Result<Self> {
+    /// `each` gets the policy's episodes, as in [`Summary::play`].
+    pub fn of(
+        run: &SavedRun,
+        first_seed: u64,
+        episodes: u64,
+        detail: Detail,
+        each: impl FnMut(&Played, bool) -> Result<()>,
+    ) -> Result<Self> {
         let env = run.config.setup.env.as_ref();
         let levels = seeds(first_seed, episodes);
-        let policy = shown("Playing the policy", episodes, || {
-            Summary::of(env, run.policy(env)?.as_mut(), levels.clone())
+        let mut policy = Summary::default();
+        with_progress("Playing the policy", episodes, || {
+            policy.play(env, run.policy(env)?.as_mut(), levels.clone(), detail, each)
         })?;
-        let random =
-            shown("Playing at random", episodes, || Summary::of(env, &mut RandomPolicy, levels.clone()))?;
+        let mut random = Summary::default();
+        with_progress("Playing at random", episodes, || {
+            random.play(env, &mut RandomPolicy, levels.clone(), detail, |_, _| Ok(()))
+        })?;
         let mut splits = Vec::new();
-        for split in shown("Finding the splits' levels", 0, || run.splits(first_seed, episodes))? {
+        for split in with_progress("Finding the splits' levels", 0, || run.splits(first_seed, episodes))? {
             // The policy and the random baseline each play every seed.
             let played = split.parts.iter().map(|(_, seeds)| 2 * seeds.len() as u64).sum();
-            splits.push(shown(&format!("Playing the split {}", split.name), played, || split.play(run))?);
+            splits.push(with_progress(&format!("Playing the split {}", split.name), played, || {
+                split.play_in(detail, run)
+            })?);
         }
-        let trials = shown("Playing with the memory cleared", episodes, || {
+        let trials = with_progress("Playing with the memory cleared", episodes, || {
             ByTrial::measure(env, &policy, || run.policy(env), levels)
         })?;
         let environment = run.config.setup.entry.id().into();
@@ -57,7 +69,7 @@ impl Evaluation {
 }
 
 /// Shows the progress of work that plays so many episodes.
-fn shown<T>(what: &str, episodes: u64, work: impl FnOnce() -> T) -> T {
+pub(crate) fn with_progress<T>(what: &str, episodes: u64, work: impl FnOnce() -> T) -> T {
     let progress = Progress::new(what, episodes, "episodes");
     observing_play(move |ended| progress.advance(ended), work)
 }
@@ -68,6 +80,7 @@ pub(crate) struct EvalPlan<'a> {
     pub settings: &'a [Setting],
     pub first_seed: u64,
     pub episodes: u64,
+    pub detail: Detail,
     pub threads: usize,
     pub algorithms: &'static [Algorithm],
 }
@@ -86,11 +99,14 @@ impl EvalPlan<'_> {
         })
     }
 
-    fn evaluate_one(&self, source: &Source) -> Result<Evaluation> {
+    pub fn open(&self, source: &Source) -> Result<SavedRun> {
         let Source::Run(folder) = source else {
             bail!("{} is another program's log, which has no checkpoint", source.path().display());
         };
-        let run = SavedRun::open(folder.clone(), self.which, self.settings, self.algorithms)?;
-        Evaluation::of(&run, self.first_seed, self.episodes)
+        SavedRun::open(folder.clone(), self.which, self.settings, self.algorithms)
+    }
+
+    fn evaluate_one(&self, source: &Source) -> Result<Evaluation> {
+        Evaluation::of(&self.open(source)?, self.first_seed, self.episodes, self.detail, |_, _| Ok(()))
     }
 }

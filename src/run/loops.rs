@@ -11,13 +11,13 @@ use crate::frame::Body;
 /// How often the cycle must come.
 const REPEATS: usize = 3;
 /// For how many steps it must last. A random walk keeps its state with a probability of up to 3/4 a step.
-const STEPS: usize = 24;
+const STEPS: usize = 32;
 /// The same where the actions repeat too, as a greedy policy's do and a random walk's hardly ever.
 const STEPS_WITH_SAME_ACTIONS: usize = 6;
 /// A longer cycle is looked for only where the actions repeat, which spares drawing a third of every episode.
 const LONGEST_WITH_OTHER_ACTIONS: usize = 64;
 /// How far a body may drift in each step of a cycle, in cells or radians.
-const DRIFT: f64 = 0.002;
+const DRIFT: f64 = 0.001;
 
 /// The shortest period of a cycle that the episode ends in.
 ///
@@ -100,7 +100,12 @@ impl State {
             episode.observe().iter().for_each(|row| space.to_json(row).hash(&mut hasher));
         }
         for panel in panels {
-            (0..panel.cells.len()).for_each(|index| panel.ground(index).hash(&mut hasher));
+            // One long slice is hashed far sooner than many small fields.
+            let cells = (0..panel.cells.len()).map(|index| panel.ground(index));
+            let looks = cells.flat_map(|cell| {
+                [cell.glyph.unicode[0].into(), cell.glyph.unicode[1].into(), cell.color as u32]
+            });
+            Vec::from_iter(looks).hash(&mut hasher);
             bodies.extend(panel.bodies.into_iter().map(|body| Body { sight: Vec::new(), ..body }));
         }
         Self { cells: hasher.finish(), bodies }
@@ -115,5 +120,66 @@ impl State {
         self.cells == other.cells
             && self.bodies.len() == other.bodies.len()
             && self.bodies.iter().zip(&other.bodies).all(is_near)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::env::{Episode, OUT_OF_TIME};
+    use crate::run::{Detail, Played, RandomPolicy, Summary};
+    use crate::worlds::make;
+
+    /// The period found when the actions, given as text, are repeated until the time is up.
+    fn period(id: &str, settings: &[(&str, &str)], actions: &[&str]) -> Option<usize> {
+        let env = make(id, settings).unwrap();
+        let mut episode = Episode::start(env.clone(), 1).unwrap();
+        for action in actions.iter().cycle() {
+            if episode.play(&env.spec().parse_step(action).unwrap()).unwrap().is_over() {
+                break;
+            }
+        }
+        assert_eq!(episode.ending(), Some(OUT_OF_TIME), "{id}");
+        Played::of(&episode).is_loop(env.as_ref()).unwrap()
+    }
+
+    #[test]
+    fn a_loop_has_the_period_of_its_states() {
+        let room = "MiniGrid-Empty-8x8-v0";
+        assert_eq!(period(room, &[], &["forward"]), Some(1));
+        assert_eq!(period(room, &[], &["left", "right"]), Some(2));
+        assert_eq!(period(room, &[], &["left"]), Some(4));
+        assert_eq!(period(room, &[], &["toggle", "drop", "done", "drop", "pickup"]), Some(1));
+        assert_eq!(period(room, &[], &["forward", "forward", "right"]), Some(12));
+        let slow_turn = [&["done"; 19][..], &["left"]].concat();
+        assert_eq!(period(room, &[("max_steps", "245")], &slow_turn), Some(80));
+    }
+
+    #[test]
+    fn a_cycle_must_come_three_times_and_last_six_steps() {
+        let within = |steps, action| period("MiniGrid-Empty-8x8-v0", &[("max_steps", steps)], &[action]);
+        assert_eq!([within("11", "left"), within("12", "left")], [None, Some(4)]);
+        assert_eq!([within("5", "done"), within("6", "done")], [None, Some(1)]);
+    }
+
+    #[test]
+    fn counters_and_feedback_do_not_hide_a_loop_in_any_family() {
+        assert_eq!(period("BabyAI-GoToLocal-v0", &[("feedback", "all")], &["toggle"]), Some(1));
+        assert_eq!(period("SingleRoomDirected", &[], &["TURN_LEFT"]), Some(4));
+        assert_eq!(period("AdA-Rules-v0", &[], &["left"]), Some(4));
+        assert_eq!(
+            period("starter2", &[("actuator_type", "dual"), ("default_reward", "-0.002")], &["[0,1]"]),
+            Some(60)
+        );
+    }
+
+    #[test]
+    fn a_random_walk_is_hardly_ever_a_loop() {
+        for id in ["MiniGrid-DoorKey-8x8-v0", "MazeUndirected", "MazeDirected"] {
+            let env = make(id, &[("max_steps", "40")]).unwrap();
+            let mut summary = Summary::default();
+            summary.play(env.as_ref(), &mut RandomPolicy, 0..300, Detail::Endings, |_, _| Ok(())).unwrap();
+            assert!(summary.endings.count(OUT_OF_TIME) > 150, "{id}");
+            assert!(summary.loops().unwrap() <= 3, "{id}: {:?}", summary.loops());
+        }
     }
 }

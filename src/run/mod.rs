@@ -55,11 +55,11 @@ pub(crate) use config::{
 };
 pub(crate) use decision::{Decision, Distribution, PolicyOutput};
 pub(crate) use defaults::default_settings;
-pub(crate) use endings::{GAVE_UP, ending_label};
+pub(crate) use endings::{Detail, GAVE_UP, ending_label};
 pub(crate) use evaluate::{
-    Played, Summary, WAVE, assess_only, evaluate, observing_play, play_to_the_end, seeds,
+    MAX_STEPS, Played, Summary, WAVE, assess_only, evaluate, observing_play, play_to_the_end, seeds,
 };
-pub(crate) use evaluation::{EvalPlan, Evaluation};
+pub(crate) use evaluation::{EvalPlan, Evaluation, with_progress};
 pub(crate) use finder::Finder;
 pub(crate) use folder::{Folder, RUNS};
 pub(crate) use follower::follow;

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use super::{RandomPolicy, SavedRun, Summary, evaluate};
+use super::{Detail, RandomPolicy, SavedRun, Summary};
 use crate::worlds::Setup;
 
 /// Episodes of one kind, as environments with their seeds.
@@ -21,6 +21,10 @@ pub(crate) struct SplitResult {
 
 impl Split {
     pub fn play(&self, run: &SavedRun) -> Result<SplitResult> {
+        self.play_in(Detail::Scores, run)
+    }
+
+    pub(super) fn play_in(&self, detail: Detail, run: &SavedRun) -> Result<SplitResult> {
         let mut result =
             SplitResult { name: self.name, policy: Summary::default(), random: Summary::default() };
         for (setup, seeds) in &self.parts {
@@ -28,10 +32,7 @@ impl Split {
             let players =
                 [(run.policy(env)?, &mut result.policy), (Box::new(RandomPolicy), &mut result.random)];
             for (mut policy, summary) in players {
-                evaluate(env, policy.as_mut(), seeds.iter().copied(), |played| {
-                    summary.add(&played);
-                    true
-                })?;
+                summary.play(env, policy.as_mut(), seeds.iter().copied(), detail, |_, _| Ok(()))?;
             }
         }
         Ok(result)
