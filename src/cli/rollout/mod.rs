@@ -1,20 +1,22 @@
 mod action_lines;
+mod actor;
 mod script;
 
 use std::io::{IsTerminal, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use super::options::{Environment, Force, check_record_path, count, saved_run, warn_if_ignored, whole};
+use super::options::{Acting, Force, Settings, check_record_path, count, warn_if_ignored, whole};
 use super::output::Output;
 use crate::env::{Episode, Outcome};
 use crate::progress::Progress;
 use crate::recording::{DEFAULT_DELIMITER, Existing, Note, Recorder};
-use crate::run::{Played, Player, Policy, RandomPolicy, Summary, bot_policy};
+use crate::run::{Played, Player, Summary};
 use crate::worlds::Setup;
 use crate::{console, memory};
+use actor::{Action, Actor};
 use script::Script;
 
 /// How often a long episode checks that its history still fits.
@@ -22,8 +24,11 @@ const STEPS_BETWEEN_CHECKS: usize = 1 << 16;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
+    /// An id, or any unambiguous part of one [default: that of the run of --policy, with its parameters]
+    #[arg(value_name = "ENV")]
+    environment: Option<String>,
     #[command(flatten)]
-    environment: Environment,
+    settings: Settings,
     /// Episode k uses this seed plus k
     #[arg(long, default_value_t = 0, value_parser = whole::<u64>)]
     seed: u64,
@@ -33,6 +38,8 @@ pub(super) struct Args {
     /// `random`, `bot` or a run folder
     #[arg(long, default_value = "random", group = "actor")]
     policy: PathBuf,
+    #[command(flatten)]
+    acting: Acting,
     /// Actions by number or name, such as 2,2,left, or as lists such as [1,0],[1,2]; they run on into later episodes
     #[arg(long, group = "actor", allow_hyphen_values = true)]
     actions: Option<String>,
@@ -52,19 +59,8 @@ pub(super) struct Args {
     force: Force,
 }
 
-enum Actor {
-    Script(Script),
-    Policy(Box<dyn Policy>),
-}
-
 pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
-    let setup = args.environment.setup()?;
-    let space = setup.env.spec();
-    let mut actor = match (&args.actions, &args.actions_file) {
-        (Some(list), _) => Actor::Script(Script::from_list(list, space)?),
-        (_, Some(path)) => Actor::Script(Script::from_file(path, space)?),
-        _ => Actor::Policy(policy(&args.policy, &setup)?),
-    };
+    let (mut actor, setup) = Actor::with_setup(args)?;
     let mut recorder = recorder(args, &setup)?;
     if recorder.is_some() {
         out.outlive_reader();
@@ -81,15 +77,14 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     let mut has_told_of_gap = false;
     for number in 0..args.episodes {
         let episode = Episode::start(setup.env.clone(), args.seed.wrapping_add(number))?;
-        let mut player = [Player::new(0, episode)];
-        recorder.iter_mut().try_for_each(|recorder| recorder.begin_episode(player[0].episode.seed(), &[]))?;
+        let mut player = Player::new(0, episode);
+        recorder.iter_mut().try_for_each(|recorder| recorder.begin_episode(player.episode.seed(), &[]))?;
         let steps_done = counts_steps.then(|| Progress::new(format!("Playing episode {number}"), 0, "steps"));
-        loop {
-            if args.json {
-                out.json(&step_json(number, &player[0].episode))?;
-            }
-            let Some(action) = actor.next(&mut player, out)? else { break };
-            let episode = &mut player[0].episode;
+        if args.json {
+            out.json(&step_json(number, &player.episode))?;
+        }
+        while let Some(action) = actor.next(&mut player, out)? {
+            let episode = &mut player.episode;
             if let Actor::Script(script) = &actor
                 && episode.steps() > 0
                 && !has_told_of_gap
@@ -100,15 +95,22 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
                 ));
                 has_told_of_gap = true;
             }
-            episode.play(&action)?;
+            episode.play(action.codes())?;
             check_length(episode)?;
             recorder.iter_mut().try_for_each(|recorder| recorder.record_step(episode))?;
             steps_done.iter().try_for_each(|progress| progress.advance(1))?;
+            if args.json {
+                let mut line = step_json(number, episode);
+                if let Action::Decided(decision) = &action {
+                    decision.add_to(&mut line, episode.env().spec());
+                }
+                out.json(&line)?;
+            }
         }
         drop(steps_done);
         episodes_done.iter().try_for_each(|progress| progress.advance(1))?;
 
-        let [Player { episode, .. }] = player;
+        let episode = player.episode;
         summary.add(&Played::of(&episode));
         if !args.json {
             let Note { seed, step, total_reward, status, .. } = Note::of(number, &episode);
@@ -165,30 +167,6 @@ fn check_length(episode: &Episode) -> Result<()> {
     let doubled = 2 * size_of_val(episode.actions());
     memory::fits(&what, doubled, advice)?;
     memory::is_available(&what, 2 * doubled, advice)
-}
-
-impl Actor {
-    /// `None` ends the episode.
-    fn next(&mut self, player: &mut [Player; 1], out: &mut Output) -> Result<Option<Vec<usize>>> {
-        match self {
-            _ if player[0].episode.is_over() => Ok(None),
-            Self::Script(script) => script.next(|| out.flush()),
-            Self::Policy(policy) => {
-                let choice = policy.act(player)?.swap_remove(0);
-                Ok(choice
-                    .inspect_err(|why| console::warn(format!("seed {}: {why}", player[0].episode.seed())))
-                    .ok())
-            }
-        }
-    }
-}
-
-fn policy(name: &Path, setup: &Setup) -> Result<Box<dyn Policy>> {
-    match name.to_string_lossy().as_ref() {
-        "random" => Ok(Box::new(RandomPolicy)),
-        "bot" => bot_policy(setup),
-        _ => saved_run(name, &["random", "bot"])?.policy(setup.env.as_ref()),
-    }
 }
 
 fn step_json(number: u64, episode: &Episode) -> Value {
