@@ -11,6 +11,7 @@ mod descriptions;
 mod encoders;
 mod evaluations;
 mod exports;
+mod failures;
 mod families;
 mod faults;
 mod foreign_datasets;

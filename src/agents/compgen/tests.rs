@@ -131,3 +131,15 @@ fn the_original_configs_are_sound() {
         assert!(Compgen::new(&config).unwrap().total_updates() >= 700, "{name}");
     }
 }
+
+#[test]
+fn decisions_are_those_of_play_for_every_policy() {
+    for model in IMITATORS.into_iter().chain(["mvprop", "search"]) {
+        let trainer = prepared(&format!("policy.model={model}"));
+        let decision = crate::agents::tests::assert_decisions_hold(&trainer.config, &trainer.save().unwrap());
+        let run::Distribution::Categorical(probabilities) = &decision.agents[0].distributions[0] else {
+            panic!("{model} has amounts");
+        };
+        assert_eq!(probabilities[decision.codes[0]] == 1.0, model == "search");
+    }
+}

@@ -226,3 +226,13 @@ fn training_sees_no_held_out_episode_and_each_split_has_only_its_own() {
     }
     assert_eq!(names.len(), 1 + NOVELTIES.len());
 }
+
+#[test]
+fn decisions_are_those_of_play() {
+    let root = TempDir::new().unwrap();
+    let config = config("max_steps=12", &root);
+    let mut trainer = prepared(&config, None);
+    losses(&mut trainer, 1..=2);
+    let decision = crate::agents::tests::assert_decisions_hold(&config, &trainer.save().unwrap());
+    assert_eq!(decision.agents[0].value, None);
+}

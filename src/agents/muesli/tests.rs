@@ -5,7 +5,7 @@ use super::settings::{CurriculumSettings, Settings};
 use super::targets::{Estimate, Normaliser, improve, retrace};
 use super::*;
 use crate::agents::memory::{State, stretches};
-use crate::agents::tests::{Quiz, bundled};
+use crate::agents::tests::{Quiz, assert_decisions_hold, bundled};
 use crate::env::{ActionSpace, Actions, Episode, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Spec};
 use crate::frame::Frame;
 use crate::nn::chances;
@@ -349,4 +349,25 @@ fn a_student_learns_from_a_good_teacher_and_not_from_a_random_one() {
         assert!((optimum - teacher).abs() < 0.05 && (teacher - student).abs() < 0.05);
     }
     assert!(taught("random", None, 30).1.policy.iter().all(|success| *success <= 0.29));
+}
+
+#[test]
+fn decisions_are_those_of_play_with_every_memory() {
+    for variant in VARIANTS {
+        let mut trainer = muesli(&format!("{SMALL} {variant} learning_rate=0.01"));
+        train(&mut trainer, 1..=4);
+        let decision = assert_decisions_hold(&trainer.config, &trainer.save().unwrap());
+        assert!(decision.agents[0].value.is_some(), "{variant}");
+    }
+}
+
+#[test]
+fn a_decisions_value_is_in_units_of_return() {
+    let quiz = Quiz::new(1, 9);
+    let mut trainer = on(&quiz, &format!("{SMALL} core=none batch=16 updates=100 learning_rate=0.01"));
+    train(&mut trainer, 1..=100);
+    let mut player = run::Player::new(0, Episode::start(Box::new(quiz), 0).unwrap());
+    let value = trainer.policy().unwrap().decide(&mut player).unwrap().agents[0].value.unwrap();
+    // A sure reward of 1 is 0.41 while it is squashed.
+    assert!((0.8..1.2).contains(&value), "{value}");
 }

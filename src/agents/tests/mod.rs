@@ -1,5 +1,6 @@
 //! Both algorithms, driven as the training loop drives them.
 
+mod decisions;
 mod learning;
 #[cfg(feature = "mpi")]
 mod ranks;
@@ -8,6 +9,7 @@ mod settings;
 
 use anyhow::Result;
 
+pub(super) use self::decisions::assert_decisions_hold;
 use super::ALGORITHMS;
 use crate::env::{ActionSpace, Actions, Env, Layout, ObsKind, ObsMut, ObsSpace, Outcome, Rng, Spec};
 use crate::frame::Frame;
