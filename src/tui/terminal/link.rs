@@ -7,6 +7,7 @@ use super::pacing::{Throttle, Window};
 
 const CURSOR_QUERY: &str = "\x1b[6n";
 const MIN_RETRY: Duration = Duration::from_millis(1);
+const FIRST_REPLY_TIME: Duration = Duration::from_millis(300);
 
 pub(super) struct Link {
     /// What the terminal has not taken yet.
@@ -44,9 +45,15 @@ impl Link {
         }
     }
 
+    /// Whether the first reply may still be on its way. Until then nothing tells how slow the link is.
+    pub fn is_untried(&self) -> bool {
+        let is_recent = |asked_at: Instant| asked_at.elapsed() < FIRST_REPLY_TIME;
+        !self.window.has_answered() && self.window.owed_since().is_some_and(is_recent)
+    }
+
     pub fn send_piece(&mut self, piece: &str, ends_frame: bool) -> io::Result<()> {
         self.queue(piece);
-        if self.window.is_in_force(Instant::now()) && self.window.count(piece.len(), ends_frame) {
+        if self.window.count(piece.len(), ends_frame) && self.window.is_in_force(Instant::now()) {
             self.queue_query();
         }
         self.flush()

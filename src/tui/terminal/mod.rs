@@ -38,6 +38,9 @@ const MAX_SIZE: (u16, u16) = (1000, 500);
 const PIECE_BYTES: usize = 1024;
 /// How long the first frame waits for replies. Later ones are applied when they come.
 const FIRST_WAIT: Duration = Duration::from_millis(50);
+const REMOTE_FIRST_WAIT: Duration = Duration::from_millis(400);
+/// What frames that no key asked for may send while the link is untried.
+const UNTRIED_BYTES: usize = 8192;
 /// How long after a query its reply is still kept from the shell.
 const LAST_WAIT: Duration = Duration::from_secs(1);
 const REMOTE_LAST_WAIT: Duration = Duration::from_secs(2);
@@ -76,6 +79,8 @@ pub(super) struct Terminal {
     unread: Vec<Arrival>,
     /// Whether the next report of the cursor says how wide [`SYMBOLS`] are.
     is_measuring: bool,
+    /// What has been sent since a frame was last due at once.
+    unasked_bytes: usize,
     _cleanup: Cleanup,
 }
 
@@ -99,11 +104,13 @@ impl Terminal {
             reader: Reader::start().context("cannot read keys")?,
             unread: Vec::new(),
             is_measuring: false,
+            unasked_bytes: 0,
             _cleanup: Cleanup::new(|_| give_back_at_once()),
         };
         terminal.enter().context("cannot set up the terminal")?;
         terminal.ask();
-        terminal.await_replies(Instant::now() + FIRST_WAIT);
+        let wait = if reader::is_remote() { REMOTE_FIRST_WAIT } else { FIRST_WAIT };
+        terminal.await_replies(Instant::now() + wait);
         Ok(terminal)
     }
 
@@ -127,19 +134,22 @@ impl Terminal {
         if due != Due::Now {
             self.send_pieces()?;
         }
-        let takes_frame = due != Due::Nothing && self.link.is_ready();
+        let takes_frame = self.wants_frame(due) && self.link.is_ready();
         if takes_frame {
             let mut frame = Buffer::empty(area()?);
             draw(&mut frame);
             self.painter.start(frame, self.theme);
             self.send_pieces()?;
+            if due == Due::Now {
+                self.unasked_bytes = 0;
+            }
         }
         Ok(takes_frame)
     }
 
     /// When [`Self::show`] can go on, unless it has nothing to do or an input must come first.
     pub fn retry_after(&self, due: Due) -> Option<Duration> {
-        if due == Due::Nothing && self.painter.is_done() && !self.link.has_backlog() {
+        if !self.wants_frame(due) && self.painter.is_done() && !self.link.has_backlog() {
             return None;
         }
         self.link.retry_after()
@@ -162,9 +172,18 @@ impl Terminal {
         Ok(())
     }
 
+    fn wants_frame(&self, due: Due) -> bool {
+        match due {
+            Due::Nothing => false,
+            Due::Next => self.unasked_bytes < UNTRIED_BYTES || !self.link.is_untried(),
+            Due::Now => true,
+        }
+    }
+
     fn send_pieces(&mut self) -> io::Result<()> {
         while !self.painter.is_done() && self.link.is_ready() {
             let piece = self.painter.piece(PIECE_BYTES);
+            self.unasked_bytes += piece.len();
             self.link.send_piece(&piece, self.painter.is_done())?;
         }
         Ok(())
@@ -208,7 +227,10 @@ impl Terminal {
                 Input::Cursor { row, column } if self.link.window.owed_since().is_some() => {
                     self.take_cursor_report(row, column, at);
                 }
-                _ => self.unread.push((input, at)),
+                _ => {
+                    self.link.window.note_key();
+                    self.unread.push((input, at));
+                }
             }
         }
         if self.theme != theme {

@@ -15,7 +15,10 @@ const MAX_GROWTH: f64 = 3.0;
 /// Fewer bytes are not worth a query.
 const MIN_QUERIED_BYTES: usize = 1024;
 /// A terminal that owes a reply for longer is treated as one that gives none.
-const REPLY_PATIENCE: Duration = Duration::from_secs(3);
+const LONG_PATIENCE: Duration = Duration::from_secs(60);
+/// The same where a reply may never come, beyond the time that the bytes before it take at the slowest rate.
+const SHORT_PATIENCE: Duration = Duration::from_secs(1);
+const SLOWEST_RATE: f64 = 4000.0;
 
 /// Flow control for a terminal that answers queries. A reply acknowledges all that was sent before its query,
 /// and the window of unacknowledged bytes follows the delay, as in FAST TCP.
@@ -24,6 +27,9 @@ pub(super) struct Window {
     unqueried: usize,
     queries: VecDeque<Query>,
     shortest_trip: Option<Duration>,
+    /// Whether more than the first query has been answered, and no key has come since the last reply.
+    /// Silence then means a link that has stalled, and not a reply that is lost.
+    is_trusted: bool,
 }
 
 struct Query {
@@ -36,7 +42,13 @@ struct Query {
 
 impl Window {
     pub fn new() -> Self {
-        Self { size: FIRST_WINDOW, unqueried: 0, queries: VecDeque::new(), shortest_trip: None }
+        Self {
+            size: FIRST_WINDOW,
+            unqueried: 0,
+            queries: VecDeque::new(),
+            shortest_trip: None,
+            is_trusted: false,
+        }
     }
 
     pub fn has_answered(&self) -> bool {
@@ -49,7 +61,16 @@ impl Window {
     }
 
     pub fn is_in_force(&self, now: Instant) -> bool {
-        self.has_answered() && self.owed_since().is_none_or(|since| now - since < REPLY_PATIENCE)
+        let is_overdue = |query: &Query| {
+            let transfer = Duration::from_secs_f64(query.in_flight as f64 / SLOWEST_RATE);
+            let patience = if self.is_trusted { LONG_PATIENCE } else { SHORT_PATIENCE + transfer };
+            now - query.sent_at > patience.min(LONG_PATIENCE)
+        };
+        self.has_answered() && !self.queries.front().is_some_and(is_overdue)
+    }
+
+    pub fn note_key(&mut self) {
+        self.is_trusted = false;
     }
 
     pub fn has_room(&self) -> bool {
@@ -69,6 +90,7 @@ impl Window {
 
     pub fn note_reply(&mut self, now: Instant) {
         let Some(query) = self.queries.pop_front() else { return };
+        self.is_trusted = self.has_answered();
         let trip = now - query.sent_at;
         let shortest = self.shortest_trip.map_or(trip, |shortest| shortest.min(trip));
         self.shortest_trip = Some(shortest);
@@ -195,6 +217,22 @@ mod tests {
         assert!(fast > 60 * 16_000, "{fast}");
         let (slow, longest) = flood(10e3, 100 * MILLISECOND);
         assert!(slow > 9000 && longest < 700 * MILLISECOND, "{slow} {longest:?}");
+    }
+
+    #[test]
+    fn a_stalled_link_is_waited_for_and_a_lost_reply_is_not() {
+        let start = Instant::now();
+        let later = start + Duration::from_secs(10);
+        let mut window = Window::new();
+        for _ in 0..3 {
+            window.note_query(start);
+        }
+        window.note_reply(start + MILLISECOND);
+        assert!(!window.is_in_force(later));
+        window.note_reply(start + MILLISECOND);
+        assert!(window.is_in_force(later));
+        window.note_key();
+        assert!(!window.is_in_force(later));
     }
 
     /// Sends all that the throttle allows for 10 s, to a reader that takes so many bytes in each millisecond.
