@@ -110,6 +110,7 @@ impl Window {
 const MIN_BUFFER_BYTES: usize = 12_000;
 const MAX_BUFFER_BYTES: f64 = 18_000.0;
 const MEASURING_TIME: Duration = Duration::from_millis(700);
+const MIN_FILLS: usize = 4;
 /// In bytes a second. A faster reader empties a full buffer soon enough.
 const FAST_RATE: f64 = 60_000.0;
 /// The share of the reader's rate that is used, which allows for an error in measuring it.
@@ -160,13 +161,15 @@ impl Throttle {
             _ => {}
         }
         self.fills.push((now, self.written));
-        let (start, written_at_start) = self.fills[0];
+        // The first can come early, before the kernel has moved bytes on to the reader's side.
+        let fills = &self.fills[1..];
+        let Some(&(start, written_at_start)) = fills.first() else { return };
         let span = now - start;
-        if span < MEASURING_TIME || self.fills.len() < 4 {
+        if span < MEASURING_TIME || fills.len() < MIN_FILLS {
             return;
         }
         // A reader that stalled once is not a slow one.
-        let is_steady = self.fills.windows(2).all(|pair| pair[1].0 - pair[0].0 < span / 2);
+        let is_steady = fills.windows(2).all(|pair| pair[1].0 - pair[0].0 < span / 2);
         let rate = (self.written - written_at_start) as f64 / span.as_secs_f64();
         self.fills.clear();
         if is_steady && rate < FAST_RATE {
