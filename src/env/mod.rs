@@ -10,6 +10,7 @@ mod observation;
 mod params;
 mod rng;
 mod spec;
+mod words;
 
 use std::any::Any;
 use std::fmt;

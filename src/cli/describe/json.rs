@@ -79,7 +79,7 @@ fn action_space(space: &ActionSpace) -> Value {
 /// The keys of each action, or of each move where the environment names moves.
 fn keys(spec: &Spec) -> Map<String, Value> {
     let playable = spec.playable().into_iter().enumerate();
-    playable.map(|(action, name)| (name.to_owned(), super::keys(spec, action).into())).collect()
+    playable.map(|(action, name)| (name.to_owned(), spec.key_names(action).into())).collect()
 }
 
 /// Values are text, as `--set` takes them and as runs and recordings store them.

@@ -4,8 +4,7 @@ use anyhow::Result;
 
 use super::options::Environment;
 use super::output::Output;
-use crate::env::{Key, ObsField, ObsKind, Param, Spec, all_endings};
-use crate::frame::Heading;
+use crate::env::{Param, all_endings};
 use crate::text::one_line;
 
 const WIDTH: usize = 80;
@@ -54,12 +53,13 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
     table(
         out,
         "Actions and keys",
-        actions.map(|(action, name)| (format!("{} {name}", label(action)), keys(spec, action).join(", "))),
+        actions
+            .map(|(action, name)| (format!("{} {name}", label(action)), spec.key_names(action).join(", "))),
     )?;
     table(
         out,
         "Observation",
-        spec.observations.fields().iter().map(|field| (field.name.clone(), content(field))),
+        spec.observations.fields().iter().map(|field| (field.name.clone(), field.content())),
     )?;
     let episodes = [
         ("endings", all_endings(setup.env.as_ref()).join(", ")),
@@ -87,33 +87,4 @@ fn parameter(Param { name, default, value, help, .. }: &Param) -> (String, Strin
         format!("{name}={}", one_line(value)),
         if value == default { help.clone() } else { format!("{help} (default: {default})") },
     )
-}
-
-fn keys(spec: &Spec, action: usize) -> Vec<String> {
-    let name = |key: Key| match key {
-        Key::Char(' ') => "Space".into(),
-        Key::Char('\n') => "Enter".into(),
-        Key::Char(c) => c.to_string(),
-        Key::Arrow(Heading::Up) => "Up".into(),
-        Key::Arrow(Heading::Down) => "Down".into(),
-        Key::Arrow(Heading::Left) => "Left".into(),
-        Key::Arrow(Heading::Right) => "Right".into(),
-    };
-    spec.keys.iter().filter(|(_, bound)| *bound == action).map(|(key, _)| name(*key)).collect()
-}
-
-fn content(field: &ObsField) -> String {
-    let joined = |numbers: &[usize], by| numbers.iter().map(usize::to_string).collect::<Vec<_>>().join(by);
-    let shape = joined(&field.shape, "×");
-    let each = if shape.is_empty() { String::new() } else { format!("{shape}, each ") };
-    match &field.kind {
-        ObsKind::Flags => format!("{each}0 or 1"),
-        ObsKind::Symbols { counts } if field.shape.is_empty() => {
-            format!("a number below {}", joined(counts, ", "))
-        }
-        ObsKind::Symbols { counts } => format!("{shape}, numbers below {}", joined(counts, ", ")),
-        ObsKind::Pixels => format!("{each}0 to 255"),
-        ObsKind::Text => format!("text of up to {shape} bytes"),
-        ObsKind::Floats { low, high } => format!("{each}{low} to {high}"),
-    }
 }

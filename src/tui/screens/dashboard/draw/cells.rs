@@ -11,13 +11,10 @@ use crate::run::{Health, Watched};
 use crate::text::compact;
 use crate::tui::Theme;
 use crate::tui::theme::{self, ACCENT, QUIET};
-use crate::tui::widgets::bar;
+use crate::tui::widgets::{bar, sparkline};
 
 pub(super) const NUMBER_WIDTH: usize = 7;
 const BAR_WIDTH: usize = 4;
-/// A full block would join the row above.
-const BLOCKS: [char; 7] = ['▁', '▂', '▃', '▄', '▅', '▆', '▇'];
-const ASCII_BLOCKS: [char; 7] = ['_', '.', '.', '-', '=', '*', '#'];
 
 fn members<'a>(row: &'a Row, runs: &'a Runs) -> impl ExactSizeIterator<Item = &'a Watched> + Clone {
     row.members.iter().map(|id| &runs[*id])
@@ -82,31 +79,7 @@ pub(super) fn trends(rows: &[Row], metric: &str, width: usize, runs: &Runs, them
         let goes_on = members(row, runs).any(|run| run.is_own() && run.health != Health::Finished);
         let end = if goes_on { furthest } else { end_of(all).max(1.0) };
         let window = Window { axis: Axis::EnvSteps, range: [0.0, end], max_points: POINTS_PER_CELL * width };
-        by_cell(&curves::resample(all, window).curve.points, end, width)
+        sparkline(&curves::resample(all, window).curve.points, end, width, report::is_rate(metric), theme)
     };
-    let courses: Vec<Vec<Option<f64>>> = rows.iter().zip(&series).map(course).collect();
-    let blocks = if theme.ascii { &ASCII_BLOCKS } else { &BLOCKS };
-    courses.iter().map(|course| in_blocks(course, report::is_rate(metric), blocks)).collect()
-}
-
-/// A rate goes from 0 to 1. Anything else has the row's own scale, which no other row's spike can flatten.
-fn in_blocks(course: &[Option<f64>], is_rate: bool, blocks: &[char]) -> String {
-    let values = || course.iter().flatten().copied();
-    let is_rate = is_rate && values().all(|value| (0.0..=1.0).contains(&value));
-    let low = if is_rate { 0.0 } else { values().fold(f64::MAX, f64::min) };
-    let high = if is_rate { 1.0 } else { values().fold(f64::MIN, f64::max) };
-    let top = blocks.len() - 1;
-    let block = |value: f64| blocks[(((value - low) / (high - low) * top as f64).round() as usize).min(top)];
-    course.iter().map(|value| value.map_or(' ', block)).collect()
-}
-
-/// The mean in each cell. One without points repeats the cell before it, up to the curve's end.
-fn by_cell(points: &[[f64; 2]], end: f64, width: usize) -> Vec<Option<f64>> {
-    let cell_of = |x: f64| ((x / end * width as f64) as usize).min(width.saturating_sub(1));
-    let mut cells = Vec::new();
-    for within in points.chunk_by(|one, other| cell_of(one[0]) == cell_of(other[0])) {
-        cells.resize(cell_of(within[0][0]), cells.last().copied().flatten());
-        cells.push(Some(within.iter().map(|[_, y]| y / within.len() as f64).sum()));
-    }
-    cells
+    rows.iter().zip(&series).map(course).collect()
 }
