@@ -3,6 +3,9 @@
 use super::note::{Move, Note};
 use super::view::without_colour_codes;
 
+/// A smaller penalty is taken for the cost of a step, which every frame would have.
+const MIN_PENALTY: f64 = 0.1;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Events {
     /// Of the step that led to the frame.
@@ -33,6 +36,6 @@ impl Events {
     }
 
     pub(crate) fn has_reward(self) -> bool {
-        self.reward.abs() > 0.0
+        self.reward > 0.0 || self.reward <= -MIN_PENALTY
     }
 }
