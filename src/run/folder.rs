@@ -216,7 +216,7 @@ impl Folder {
         self.0.join("metrics.jsonl")
     }
 
-    pub(super) fn status(&self) -> PathBuf {
+    pub fn status(&self) -> PathBuf {
         self.0.join("status.json")
     }
 

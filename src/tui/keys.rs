@@ -40,6 +40,11 @@ pub(super) enum Command {
     Metric(isize),
     Axis,
     Stop,
+    Play,
+    Edit,
+    /// A setting goes back to its default.
+    Reset,
+    ResetAll,
     Train,
     Evaluate,
     Views,

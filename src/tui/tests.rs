@@ -2,6 +2,7 @@
 
 mod dashboard;
 mod failures;
+mod home;
 mod input;
 mod maps;
 mod replay;

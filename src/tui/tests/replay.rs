@@ -57,7 +57,10 @@ fn it_jumps_to_rewards_and_failures() {
     let frames = ["0.0\ndone: false", "1.0\ndone: true", "0.0\ndone: true", "-1.0\ndone: true"];
     let text = frames.map(|frame| format!("@@total_reward: 1.0\nreward: {frame}")).concat();
     check(&mut foreign(&text), &[("r", &["frame 1/3"]), ("fx", &["frame 3/3"])]);
-    check(&mut foreign("@@reward: 0.0@@reward: -0.01"), &[("r", &["There is no reward"]), ("x", &["There is no failure"])]);
+    check(
+        &mut foreign("@@reward: 0.0@@reward: -0.01"),
+        &[("r", &["There is no reward"]), ("x", &["There is no failure"])],
+    );
     check(&mut foreign("@@words"), &[("x", &["tell of no reward or failure"])]);
 }
 

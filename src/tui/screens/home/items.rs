@@ -1,143 +1,146 @@
-//! What the home screen lists, and how each thing is previewed.
+//! What the home screen lists, and what a search looks through.
 
-use std::path::{Path, PathBuf};
+use std::cell::OnceCell;
+use std::collections::HashMap;
+use std::path::PathBuf;
 
-use anyhow::Result;
-use ratatui::text::{Line, Span};
-
-use crate::env::Episode;
-use crate::frame::Frame;
-use crate::recording::{Recording, Viewer, nearby};
-use crate::run::{Algorithm, BUNDLED, Config, Folder, RUNS, Watched};
-use crate::tui::theme::{self, QUIET};
-use crate::tui::widgets::pad;
+use crate::recording::nearby;
+use crate::run::{BUNDLED, Source, as_text, leaves};
 use crate::worlds::{self, Entry};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Tab {
-    Environments,
-    Recordings,
-    Runs,
-    Configs,
+pub(super) struct Item {
+    pub kind: Kind,
+    /// No other item of its tab has it.
+    pub name: String,
+    /// What is left of the name below its group's heading.
+    pub short_name: String,
+    pub group: String,
+    texts: OnceCell<Texts>,
 }
 
-pub(super) struct TabText {
-    pub kind: Tab,
-    pub name: &'static str,
-    /// What Enter does.
-    pub verb: &'static str,
-    pub help: &'static str,
-    pub if_empty: &'static str,
-}
-
-pub(super) const TABS: [TabText; 4] = [
-    TabText { kind: Tab::Environments, name: "Environments", verb: "play", help: "Play it", if_empty: "" },
-    TabText { kind: Tab::Recordings, name: "Recordings", verb: "replay", help: "Replay it", if_empty: "" },
-    TabText { kind: Tab::Configs, name: "Train", verb: "train", help: "Start a run in runs/", if_empty: "" },
-    TabText {
-        kind: Tab::Runs,
-        name: "Runs",
-        verb: "watch",
-        help: "Watch it",
-        if_empty: "There is no run in runs/ yet. Start one from the Train tab.",
-    },
-];
-
-impl Tab {
-    pub fn items(self) -> Vec<Item> {
-        match self {
-            Self::Environments => worlds::entries().into_iter().map(Item::Environment).collect(),
-            Self::Recordings => nearby().into_iter().map(Item::Recording).collect(),
-            Self::Configs => (0..BUNDLED.len()).map(Item::Config).collect(),
-            Self::Runs => {
-                let runs = Folder::all_in(Path::new(RUNS)).into_iter().flat_map(Watched::new);
-                runs.map(|run| Item::Run(Box::new(run))).collect()
-            }
-        }
-    }
-}
-
-pub(super) enum Item {
+pub(super) enum Kind {
     Environment(Entry),
     Recording(PathBuf),
-    Run(Box<Watched>),
-    /// A place in [`BUNDLED`].
-    Config(usize),
+    Config {
+        text: &'static str,
+    },
+    Run(Source),
+    /// Such as a sweep. It heads its runs in the list.
+    Folder {
+        path: PathBuf,
+        runs: Vec<PathBuf>,
+    },
 }
 
-pub(super) struct Preview {
-    pub summary: String,
-    pub frame: Frame,
-    pub details: String,
+/// Lines that a search looks through.
+#[derive(Default)]
+pub(super) struct Texts {
+    pub description: Vec<String>,
+    pub parameters: Vec<String>,
 }
 
 impl Item {
-    pub fn name(&self) -> String {
-        match self {
-            Self::Environment(entry) => entry.id().into(),
-            Self::Recording(path) => path.display().to_string(),
-            Self::Run(run) => run.folder.name(),
-            Self::Config(index) => BUNDLED[*index].0.into(),
+    fn new(kind: Kind, name: &str, short_name: &str, group: &str) -> Self {
+        Self {
+            kind,
+            name: name.into(),
+            short_name: short_name.into(),
+            group: group.into(),
+            texts: OnceCell::new(),
         }
     }
 
-    pub fn short_name(&self) -> String {
-        match self {
-            Self::Environment(entry) => entry.name().into(),
-            Self::Recording(path) => path.file_name().unwrap_or_default().to_string_lossy().into(),
-            _ => self.name(),
+    /// They are made by the first search, since an environment must be built to tell its parameters.
+    pub fn texts(&self) -> &Texts {
+        self.texts.get_or_init(|| match &self.kind {
+            Kind::Environment(entry) => {
+                let params = entry.default_setup().map(|setup| setup.params).unwrap_or_default();
+                let lines =
+                    params.iter().map(|param| format!("{}={}: {}", param.name, param.value, param.help));
+                let description = vec![entry.summary().into(), entry.rules().replace('\n', " ")];
+                Texts { description, parameters: lines.collect() }
+            }
+            Kind::Config { text } => {
+                let mut table: toml::Table = text.parse().unwrap_or_default();
+                let description = table.remove("about").iter().map(as_text).collect();
+                let lines =
+                    leaves(&table).into_iter().map(|(key, value)| format!("{key}={}", as_text(value)));
+                Texts { description, parameters: lines.collect() }
+            }
+            _ => Texts::default(),
+        })
+    }
+}
+
+pub(super) fn environments() -> Vec<Item> {
+    let item = |entry: &Entry| {
+        let family = entry.id().split('-').next().unwrap_or_default();
+        Item::new(Kind::Environment(entry.clone()), entry.id(), entry.name(), family)
+    };
+    grouped(worlds::entries().iter().map(item).collect())
+}
+
+pub(super) fn recordings() -> Vec<Item> {
+    let item = |path: &PathBuf| {
+        let group = if path.exists() { "Files" } else { "Samples" };
+        let file_name = path.file_name().unwrap_or_default().to_string_lossy();
+        Item::new(Kind::Recording(path.clone()), &path.to_string_lossy(), &file_name, group)
+    };
+    nearby().iter().map(item).collect()
+}
+
+pub(super) fn configs() -> Vec<Item> {
+    BUNDLED.iter().map(|(name, text)| Item::new(Kind::Config { text }, name, name, "")).collect()
+}
+
+/// Runs that share a folder below `runs/` come together under it, by name. Otherwise the order stays.
+pub(super) fn runs(sources: &[Source]) -> Vec<Item> {
+    let item = |source: &Source| {
+        let name = source.name();
+        let (folder, last_part) = name.rsplit_once('/').unwrap_or(("", &name));
+        // A run directly in runs/ is a group of its own.
+        let group = if folder.is_empty() { name.clone() } else { format!("{folder}/") };
+        Item::new(Kind::Run(source.clone()), &name, last_part, &group)
+    };
+    let mut items = Vec::new();
+    for mut group in groups(sources.iter().map(item).collect()) {
+        if let [lone] = &mut group[..] {
+            lone.short_name = lone.name.clone();
+            lone.group.clear();
+        } else {
+            group.sort_by(|one, other| one.name.cmp(&other.name));
+            items.push(folder_of(&group));
         }
+        items.extend(group);
     }
+    items
+}
 
-    fn family(&self) -> Option<&str> {
-        match self {
-            Self::Environment(entry) => entry.id().split('-').next(),
-            Self::Recording(path) => (!path.exists()).then_some("sample"),
-            _ => None,
+fn folder_of(members: &[Item]) -> Item {
+    let path_of = |item: &Item| match &item.kind {
+        Kind::Run(source) => Some(source.path().to_owned()),
+        _ => None,
+    };
+    let runs: Vec<PathBuf> = members.iter().filter_map(path_of).collect();
+    let path = runs[0].parent().unwrap_or(&runs[0]).to_owned();
+    let name = &members[0].group;
+    Item::new(Kind::Folder { path, runs }, name, name, name)
+}
+
+/// Groups come in the order of their first items.
+fn groups(items: Vec<Item>) -> Vec<Vec<Item>> {
+    let mut places = HashMap::new();
+    let mut groups: Vec<Vec<Item>> = Vec::new();
+    for item in items {
+        let place = *places.entry(item.group.clone()).or_insert(groups.len());
+        if place == groups.len() {
+            groups.push(Vec::new());
         }
+        groups[place].push(item);
     }
+    groups
+}
 
-    /// A family is named where it starts.
-    pub fn row(&self, above: Option<&Self>, width: usize) -> Line<'static> {
-        let family = self.family().filter(|family| above.and_then(Self::family) != Some(family));
-        let note = match self {
-            Self::Run(run) => theme::health(run.health),
-            _ => Span::styled(family.unwrap_or_default().to_owned(), QUIET),
-        };
-        Line::from_iter([pad(&self.short_name(), width.saturating_sub(note.width() + 1)).into(), note])
-    }
-
-    pub fn preview(&self, seed: u64, algorithms: &'static [Algorithm]) -> Result<Preview> {
-        let (summary, frame, details) = match self {
-            Self::Environment(entry) => {
-                let frame = Episode::start(entry.default_setup()?.env, seed)?.env().frame();
-                (entry.summary().into(), frame, entry.rules().into())
-            }
-            Self::Recording(path) => {
-                let mut viewer = Viewer::new(Recording::find(path, None)?);
-                let view = viewer.view(0)?;
-                let summary = format!("{} frames", viewer.recording().frames());
-                let details = viewer.environment().map_or_else(|| view.lines.join("\n"), str::to_owned);
-                (summary, view.frame, details)
-            }
-            Self::Run(run) => {
-                let mut run = Watched::new(run.folder.clone())?;
-                run.poll();
-                let figures = run.progress_line().trim().replace("  ", "\n");
-                let summary = format!("{} on {}", run.algorithm, run.environment);
-                (summary, Frame::default(), format!("{figures}\n\n{}", run.remark().unwrap_or_default()))
-            }
-            Self::Config(index) => {
-                let (name, text) = BUNDLED[*index];
-                let config = Config::parse(name, text, &[], algorithms)?;
-                let details = format!(
-                    "{} on {}\n\ngridlab train {name}",
-                    config.algorithm.name,
-                    config.setup.entry.id()
-                );
-                (config.common.about, config.setup.env.frame(), details)
-            }
-        };
-        Ok(Preview { summary, frame, details })
-    }
+fn grouped(items: Vec<Item>) -> Vec<Item> {
+    groups(items).into_iter().flatten().collect()
 }

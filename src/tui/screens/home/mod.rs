@@ -1,112 +1,230 @@
-//! The first screen: environments, recordings, runs and configs, each with a preview.
+//! The first screen: environments, recordings, configs and runs, each with a preview.
 
+mod charts;
+mod demo;
+mod draft;
+mod draw;
+mod editor;
+mod facts;
 mod items;
+mod keys;
+mod list;
+mod open;
+mod preview;
+mod runs;
+mod tabs;
 
-use std::path::Path;
+use std::cell::Cell;
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use crossterm::event::KeyCode;
+use anyhow::{Result, ensure};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
-use ratatui::text::{Line, Span};
+use ratatui::text::Line;
 
-use super::{Dashboard, Eval, Play, Replay};
-use crate::env::Episode;
-use crate::recording::Recording;
-use crate::run::{BUNDLED, Config, Folder, Job, SavedRun, Training, Which};
+use crate::run::{Algorithm, RUNS, Setting};
 use crate::tui::Theme;
 use crate::tui::keys::{Binding, Command};
 use crate::tui::screen::{Screen, Session};
-use crate::tui::theme::{ACCENT, BAD, QUIET, SELECTED, STRONG};
-use crate::tui::widgets::{Space, boxed, draw_list, draw_thumbnail, wrap};
-use items::{Item, Preview, TABS, Tab};
+use demo::Demo;
+use draft::Draft;
+use editor::Editor;
+use items::Kind;
+use list::List;
+use preview::Preview;
+use runs::{Feed, News, Summaries};
+use tabs::{TABS, Tab};
 
-#[derive(Default)]
+/// How often news of the runs is taken in.
+const GLANCE: Duration = Duration::from_millis(100);
+/// Runs that are found this soon are there for the next key.
+const FIRST_LISTING: Duration = Duration::from_millis(200);
+/// So many runs on either side of the chosen one are read first.
+const NEIGHBOURS: usize = 60;
+const DETAILS_PAGE: usize = 10;
+
 pub(crate) struct Home {
     tab: usize,
-    all: Vec<Item>,
-    /// Those of them that match the search.
-    shown: Vec<usize>,
-    selected: usize,
-    search: String,
-    is_searching: bool,
+    mode: Mode,
+    list: List,
     seed: u64,
+    /// What the user has set, by the name of the environment or config.
+    settings: HashMap<String, Vec<Setting>>,
+    /// Runs have none, and are drawn from their summaries.
     preview: Option<Result<Preview>>,
+    is_bot_stopped: bool,
+    /// How many lines of the details did not fit when they were last drawn.
+    details_overflow: Cell<usize>,
+    runs_folder: PathBuf,
+    /// Present while the runs are shown.
+    feed: Option<Feed>,
+    is_listing: bool,
+    summaries: Summaries,
+    next_glance: Instant,
+}
+
+enum Mode {
+    Browsing,
+    Searching,
+    Editing(Box<Editor>),
+    /// The preview's text fills the screen.
+    Reading {
+        scroll: usize,
+    },
+}
+
+impl Default for Home {
+    fn default() -> Self {
+        Self::with_runs_in(RUNS.into())
+    }
 }
 
 impl Home {
-    fn item(&self) -> Option<&Item> {
-        self.shown.get(self.selected).map(|index| &self.all[*index])
+    pub(in crate::tui) fn with_runs_in(runs_folder: PathBuf) -> Self {
+        Self {
+            tab: 0,
+            mode: Mode::Browsing,
+            list: List::default(),
+            seed: 0,
+            settings: HashMap::new(),
+            preview: None,
+            is_bot_stopped: false,
+            details_overflow: Cell::new(0),
+            runs_folder,
+            feed: None,
+            is_listing: false,
+            summaries: Summaries::new(),
+            next_glance: Instant::now(),
+        }
     }
 
-    /// Every word of the search must be in the name. Short names that start with it come first.
-    fn filter(&mut self) {
-        let search = self.search.to_lowercase();
-        let name = |index: &usize| self.all[*index].name().to_lowercase();
-        let matches = |index: &usize| search.split_whitespace().all(|word| name(index).contains(word));
-        let mut shown: Vec<usize> = (0..self.all.len()).filter(matches).collect();
-        shown.sort_by_cached_key(|index| {
-            !self.all[*index].short_name().to_lowercase().starts_with(search.trim())
+    fn kind(&self) -> Tab {
+        TABS[self.tab].kind
+    }
+
+    fn is_editing(&self) -> bool {
+        matches!(self.mode, Mode::Editing(_))
+    }
+
+    fn chosen_name(&self) -> Option<String> {
+        self.list.item().map(|item| item.name.clone())
+    }
+
+    fn draft(&self, algorithms: &'static [Algorithm]) -> Option<Draft> {
+        let item = self.list.item()?;
+        Draft::of(item, self.settings.get(&item.name).cloned().unwrap_or_default(), algorithms)
+    }
+
+    fn demo(&self) -> Option<&Demo> {
+        self.preview.as_ref()?.as_ref().ok()?.demo()
+    }
+
+    fn demo_mut(&mut self) -> Option<&mut Demo> {
+        self.preview.as_mut()?.as_mut().ok()?.demo_mut()
+    }
+
+    fn refresh_preview(&mut self, algorithms: &'static [Algorithm]) {
+        self.preview = match (self.list.item().map(|item| &item.kind), self.draft(algorithms)) {
+            (Some(Kind::Recording(path)), _) => Some(Preview::of_recording(path)),
+            (Some(Kind::Environment(_)), Some(draft)) => Some(Preview::of_environment(&draft, self.seed)),
+            (_, Some(draft)) => Some(Preview::of_config(&draft, algorithms)),
+            (_, None) => None,
+        };
+        let plays = !self.is_bot_stopped;
+        self.demo_mut().into_iter().for_each(|demo| demo.set_playing(plays));
+        self.want_runs_in_sight();
+    }
+
+    fn toggle_bot(&mut self) -> Result<()> {
+        let Some(demo) = self.demo_mut() else { return Ok(()) };
+        ensure!(demo.has_bot(), "this environment has no bot");
+        let was_playing = demo.next_step.is_some();
+        demo.set_playing(!was_playing);
+        self.is_bot_stopped = was_playing;
+        Ok(())
+    }
+
+    fn want_runs_in_sight(&self) {
+        let Some(feed) = &self.feed else { return };
+        let List { all, shown, selected, .. } = &self.list;
+        let (before, after) = shown.split_at(*selected);
+        let near = after.iter().take(NEIGHBOURS).chain(before.iter().rev().take(NEIGHBOURS));
+        let paths = near.filter_map(|hit| match &all[hit.item].kind {
+            Kind::Run(source) => Some(source.path().into()),
+            _ => None,
         });
-        (self.shown, self.selected) = (shown, 0);
+        feed.want(paths.collect());
     }
 
-    fn open(&self, command: Command, session: &Session) -> Result<Option<Box<dyn Screen>>> {
-        let algorithms = session.algorithms;
-        let train = |training| Ok::<_, anyhow::Error>(Box::new(Dashboard::of_job(Job::start(training)?)?));
-        Ok(Some(match (self.item(), command) {
-            (Some(Item::Environment(entry)), Command::Open) => {
-                let setup = entry.default_setup()?;
-                Box::new(Play::new(setup.clone(), Episode::start(setup.env, self.seed)?))
-            }
-            (Some(Item::Environment(entry)), Command::Train) => {
-                let config = Config::parse(entry.id(), "", &[("env".into(), entry.id().into())], algorithms)?;
-                train(Training::begin(config, Folder::next_named(&entry.name().to_lowercase()))?)?
-            }
-            (Some(Item::Recording(path)), _) => Replay::playing(Recording::find(path, None)?),
-            (Some(Item::Run(run)), Command::Open) => Box::new(Dashboard::of_run(run.folder.clone())?),
-            (Some(Item::Run(run)), Command::Train) => {
-                let config = Config::of_run(&run.folder, &[], algorithms)?;
-                train(Training::resume(config, run.folder.clone(), algorithms)?)?
-            }
-            (Some(Item::Run(run)), _) => {
-                let run = SavedRun::open(run.folder.clone(), Which::Best, &[], algorithms)?;
-                Box::new(Eval::start(run, 0, Eval::DEFAULT_EPISODES)?)
-            }
-            (Some(Item::Config(index)), _) => {
-                let name = BUNDLED[*index].0;
-                train(Training::begin(
-                    Config::find(Path::new(name), &[], algorithms)?,
-                    Folder::next_named(name),
-                )?)?
-            }
-            _ => return Ok(None),
-        }))
-    }
-
-    fn draw_preview(&self, area: Rect, buffer: &mut Buffer, theme: Theme) {
-        let title = self.item().map(Item::name).unwrap_or_default();
-        let mut inside = boxed(&title, STRONG, area, buffer).inset(1);
-        match &self.preview {
-            None => inside.lines(
-                wrap(
-                    if self.search.is_empty() { TABS[self.tab].if_empty } else { "Nothing matches." },
-                    inside.width(),
-                    QUIET,
-                ),
-                buffer,
-            ),
-            Some(Err(error)) => inside.lines(wrap(&format!("{error:#}"), inside.width(), BAD), buffer),
-            Some(Ok(Preview { summary, frame, details })) => {
-                inside.lines(wrap(summary, inside.width(), ACCENT), buffer);
-                inside.top(1);
-                if !frame.panels.is_empty() {
-                    draw_thumbnail(frame, &mut inside, buffer, theme);
-                    inside.top(1);
+    /// Says whether there was any.
+    fn take_in_news(&mut self, wait: Duration) -> bool {
+        let Some(feed) = &self.feed else { return false };
+        let Ok(first) = feed.news.recv_timeout(wait) else { return false };
+        for news in Vec::from_iter([first].into_iter().chain(feed.news.try_iter())) {
+            match news {
+                News::Listed(sources) => {
+                    self.list.replace(items::runs(&sources), &self.summaries);
+                    self.is_listing = false;
                 }
-                inside.lines(wrap(details, inside.width(), Default::default()), buffer);
+                News::Read(path, summary) => _ = self.summaries.insert(path, *summary),
             }
         }
+        if self.list.is_filtered() {
+            self.list.filter_again(&self.summaries);
+        }
+        self.want_runs_in_sight();
+        true
+    }
+
+    fn browse(&mut self, command: Command, session: &mut Session) -> Result<()> {
+        let before = self.chosen_name();
+        match command {
+            Command::Move(motion) => self.list.go(motion),
+            Command::Step(way) => self.list.go_to_group(way),
+            Command::Section(way) => {
+                self.tab = (self.tab + TABS.len()).saturating_add_signed(way) % TABS.len();
+                self.list = List::default();
+                return self.appear(session);
+            }
+            Command::Prompt | Command::Cancel => {
+                self.mode = if command == Command::Prompt { Mode::Searching } else { Mode::Browsing };
+                self.list.search.clear();
+                self.list.filter_again(&self.summaries);
+            }
+            Command::Type(c) => {
+                self.list.search.push(c);
+                self.list.filter(&self.summaries);
+            }
+            Command::Erase => {
+                self.list.search.pop();
+                self.list.filter(&self.summaries);
+            }
+            Command::NextSeed => self.seed += 1,
+            Command::Autoplay => return self.toggle_bot(),
+            Command::Details if matches!(self.preview, Some(Ok(_))) => {
+                self.mode = Mode::Reading { scroll: 0 }
+            }
+            Command::Edit => {
+                if let Some(draft) = self.draft(session.algorithms) {
+                    self.mode = Mode::Editing(Box::new(Editor::new(draft)?));
+                    self.keep_edits();
+                }
+            }
+            _ => {}
+        }
+        if self.chosen_name() != before || matches!(command, Command::NextSeed | Command::Edit) {
+            self.refresh_preview(session.algorithms);
+        }
+        Ok(())
+    }
+
+    /// Says whether the editor's settings were new.
+    fn keep_edits(&mut self) -> bool {
+        let (Mode::Editing(editor), Some(item)) = (&self.mode, self.list.item()) else { return false };
+        let settings = &editor.draft.settings;
+        self.settings.insert(item.name.clone(), settings.clone()).unwrap_or_default() != *settings
     }
 }
 
@@ -116,110 +234,94 @@ impl Screen for Home {
     }
 
     fn badge(&self) -> Line<'static> {
-        if TABS[self.tab].kind == Tab::Environments {
-            format!("seed {}", self.seed).into()
-        } else {
-            Line::default()
-        }
+        if self.kind() == Tab::Environments { format!("seed {}", self.seed).into() } else { Line::default() }
     }
 
     fn keys(&self) -> Vec<Binding> {
-        let tab = &TABS[self.tab];
-        let list = Binding::list("choose", "Choose");
-        if self.is_searching {
-            return list.into_iter().chain(Binding::typing(tab.verb)).collect();
-        }
-        let mut keys = vec![Binding::new(&[KeyCode::Enter], Command::Open, tab.verb, tab.help)];
-        keys.extend(list);
-        let tabs = [[KeyCode::Left, KeyCode::Right], [KeyCode::BackTab, KeyCode::Tab]];
-        keys.push(Binding::pair(&tabs, Command::Section, "tab", "Previous or next tab"));
-        keys.push(Binding::char('/', Command::Prompt, "search", "Search by name"));
-        if !self.search.is_empty() {
-            keys.push(Binding::new(&[KeyCode::Esc], Command::Cancel, "all", "Clear the search"));
-        }
-        match tab.kind {
-            Tab::Environments => keys.extend([
-                Binding::char('r', Command::NextSeed, "seed", "Preview the next seed"),
-                Binding::char('t', Command::Train, "train", "Train PPO on it, with the default settings"),
-            ]),
-            Tab::Runs => keys.extend([
-                Binding::char('e', Command::Evaluate, "eval", "Evaluate its best checkpoint"),
-                Binding::char('t', Command::Train, "resume", "Go on training it"),
-            ]),
-            _ => {}
-        }
-        keys
+        self.bindings()
     }
 
     fn update(&mut self, command: Command, session: &mut Session) -> Result<Option<Box<dyn Screen>>> {
-        match command {
-            Command::Move(motion) => self.selected = motion.apply(self.selected, self.shown.len(), 15),
-            Command::Section(way) => {
-                *self = Self {
-                    tab: (self.tab + TABS.len()).saturating_add_signed(way) % TABS.len(),
-                    ..Self::default()
-                };
-                return self.appear(session).map(|()| None);
+        match (&mut self.mode, command) {
+            (Mode::Reading { scroll }, Command::Move(motion)) => {
+                *scroll = motion.apply(*scroll, self.details_overflow.get() + 1, DETAILS_PAGE);
             }
-            Command::Prompt | Command::Cancel => {
-                (self.search, self.is_searching) = (String::new(), command == Command::Prompt);
-                self.filter();
+            (Mode::Editing(_), Command::Play | Command::Train) => {
+                return self.open(command, session.algorithms);
             }
-            Command::Type(c) => {
-                self.search.push(c);
-                self.filter();
+            (Mode::Editing(editor), _) if command != Command::NextSeed => {
+                editor.update(command)?;
+                if self.keep_edits() {
+                    self.refresh_preview(session.algorithms);
+                }
             }
-            Command::Erase => {
-                self.search.pop();
-                self.filter();
+            (_, Command::Open | Command::Train | Command::Resume | Command::Evaluate) => {
+                self.mode = Mode::Browsing;
+                let opened = self.open(command, session.algorithms)?;
+                if opened.is_some() {
+                    self.feed = None;
+                }
+                return Ok(opened);
             }
-            Command::NextSeed => self.seed += 1,
-            Command::Open | Command::Train | Command::Evaluate => {
-                self.is_searching = false;
-                return self.open(command, session);
-            }
-            _ => {}
+            _ => self.browse(command, session)?,
         }
-        self.preview = self.item().map(|item| item.preview(self.seed, session.algorithms));
         Ok(None)
     }
 
+    fn next_tick(&self) -> Option<Instant> {
+        match self.mode {
+            Mode::Reading { .. } => None,
+            _ if self.feed.is_some() => Some(self.next_glance),
+            _ => self.demo()?.next_step,
+        }
+    }
+
+    fn tick(&mut self, now: Instant, _: &mut Session) -> Result<bool> {
+        if let Some(demo) = self.demo_mut() {
+            return demo.step(now).map(|()| true);
+        }
+        self.next_glance = now + GLANCE;
+        Ok(self.take_in_news(Duration::ZERO))
+    }
+
     fn draw(&self, area: Rect, buffer: &mut Buffer, theme: Theme) {
-        let mut space = Space(area);
-        let tab = |(index, tab): (usize, &items::TabText)| {
-            let style =
-                if index == self.tab { SELECTED.patch(ACCENT).patch(STRONG) } else { Default::default() };
-            [Span::styled(format!(" {} ", tab.name), style), Span::raw(" ")]
-        };
-        space.lines([TABS.iter().enumerate().flat_map(tab).collect()], buffer);
-        let count = format!("{} of {}", (self.selected + 1).min(self.shown.len()), self.shown.len());
-        let title = match (self.is_searching, self.search.is_empty()) {
-            (true, _) => format!("/{}_  {count}", self.search),
-            (false, false) => format!("/{}  {count}", self.search),
-            (false, true) => count,
-        };
-        let width = (space.width() * 12 / 25).clamp(30, 48);
-        let list = boxed(&title, if self.is_searching { ACCENT } else { QUIET }, space.left(width), buffer);
-        let row = |row: usize| {
-            let above = row.checked_sub(1).filter(|_| !row.is_multiple_of(list.height().max(1)));
-            let item = |row: usize| &self.all[self.shown[row]];
-            item(row).row(above.map(item), list.width().saturating_sub(1))
-        };
-        draw_list(self.shown.len(), self.selected, row, list, buffer);
-        self.draw_preview(space.0, buffer, theme);
+        self.draw_all(area, buffer, theme);
     }
 
     fn is_typing(&self) -> bool {
-        self.is_searching
+        match &self.mode {
+            Mode::Searching => true,
+            Mode::Editing(editor) => editor.is_typing(),
+            _ => false,
+        }
+    }
+
+    fn fills_its_area(&self) -> bool {
+        true
+    }
+
+    fn is_nested(&self) -> bool {
+        matches!(self.mode, Mode::Editing(_) | Mode::Reading { .. })
+    }
+
+    fn unnest(&mut self) {
+        self.mode = Mode::Browsing;
     }
 
     fn appear(&mut self, session: &mut Session) -> Result<()> {
-        let chosen = self.item().map(Item::name);
-        self.all = TABS[self.tab].kind.items();
-        self.filter();
-        self.selected =
-            self.shown.iter().position(|index| Some(self.all[*index].name()) == chosen).unwrap_or(0);
-        self.preview = self.item().map(|item| item.preview(self.seed, session.algorithms));
+        self.feed = None;
+        match self.kind() {
+            Tab::Environments => self.list.replace(items::environments(), &self.summaries),
+            Tab::Recordings => self.list.replace(items::recordings(), &self.summaries),
+            Tab::Configs => self.list.replace(items::configs(), &self.summaries),
+            Tab::Runs => {
+                self.preview = None;
+                self.feed = Some(Feed::start(&self.runs_folder)?);
+                self.is_listing = true;
+                self.take_in_news(FIRST_LISTING);
+            }
+        }
+        self.refresh_preview(session.algorithms);
         Ok(())
     }
 }
