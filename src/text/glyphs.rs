@@ -1,7 +1,7 @@
 //! Stand-ins for the glyphs that a terminal lacks.
 
 /// Those of our symbols that code page 437 has, and with it the Linux console's font.
-const CONSOLE_SYMBOLS: &str = "─│┌┐└┘├┤┬┴┼═║▀▄█▌▐░▒▓■·•○▲▼►◄←↑→↓☺☻♥♦±²≈≤≥√°";
+const CONSOLE_SYMBOLS: &str = "─│┌┐└┘├┤┬┴┼▀▄█▌▐░▒▓■·•○▲▼►◄←↑→↓☺☻♥♦±²≈≤≥√°";
 
 /// Replaces each character outside ASCII by a look-alike, or by `?`.
 pub(crate) fn to_ascii(text: &str) -> String {
@@ -43,6 +43,8 @@ pub(crate) fn ascii_look_alike(c: char) -> char {
 pub(crate) fn console_look_alike(c: char) -> char {
     match c {
         _ if c.is_ascii() || c.is_alphabetic() || CONSOLE_SYMBOLS.contains(c) => c,
+        // The double lines.
+        '═'..='╬' => c,
         '╭' => '┌',
         '╮' => '┐',
         '╰' => '└',
