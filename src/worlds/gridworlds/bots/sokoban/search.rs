@@ -8,11 +8,11 @@ use super::{OVER_BUDGET, UNSOLVABLE};
 use crate::env::GaveUp;
 
 /// A unit of work is a square walked to, or a box compared with a target.
-const BUDGET: usize = 40_000_000;
+const WORK_PER_ATTEMPT: usize = 20_000_000;
 /// What storing and queueing a position costs, in those units.
 const WORK_PER_NODE: usize = 64;
-/// How many steps a unit of the estimate counts for. More finds longer solutions sooner.
-const WEIGHT: usize = 3;
+/// How many steps a unit of the estimate counts for, in each attempt. More finds longer solutions sooner.
+const WEIGHTS: [usize; 2] = [3, 100];
 const UNREACHED: u16 = u16::MAX;
 
 /// All that walking does not change.
@@ -88,11 +88,17 @@ impl<'a> Search<'a> {
 
     /// The pushes of a solution, each with the position that it is made in.
     pub fn solve(&mut self, start: &Position) -> Result<Vec<(Position, Push)>, GaveUp> {
+        let mut attempts = WEIGHTS.into_iter().map(|weight| self.attempt(start, weight));
+        attempts.find(|result| !matches!(result, Err(OVER_BUDGET))).unwrap_or(Err(OVER_BUDGET))
+    }
+
+    fn attempt(&mut self, start: &Position, weight: usize) -> Result<Vec<(Position, Push)>, GaveUp> {
+        self.work = 0;
         let estimate = self.warehouse.estimate(&start.boxes).ok_or(UNSOLVABLE)?;
         // The agent's true square is left out, so that the plan is the same all along the walk to its first push.
         let mut nodes =
             vec![Node { boxes: start.boxes.clone(), agent: start.region, steps: 0, origin: None }];
-        let mut open = BinaryHeap::from([Reverse((WEIGHT * estimate, 0))]);
+        let mut open = BinaryHeap::from([Reverse((weight * estimate, 0))]);
         let mut closed = HashSet::new();
         while let Some(Reverse((_, number))) = open.pop() {
             let node = &nodes[number];
@@ -103,7 +109,7 @@ impl<'a> Search<'a> {
                 continue;
             }
             for (child, estimate) in self.children(node, number)? {
-                open.push(Reverse((child.steps + WEIGHT * estimate, nodes.len())));
+                open.push(Reverse((child.steps + weight * estimate, nodes.len())));
                 nodes.push(child);
             }
         }
@@ -123,7 +129,7 @@ impl<'a> Search<'a> {
                     continue;
                 }
                 self.work += WORK_PER_NODE + node.boxes.len().pow(2);
-                if self.work > BUDGET {
+                if self.work > WORK_PER_ATTEMPT {
                     return Err(OVER_BUDGET);
                 }
                 if self.freezes(pushed, beyond) {

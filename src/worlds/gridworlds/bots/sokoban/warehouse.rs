@@ -111,17 +111,23 @@ impl Warehouse {
         self.least_pushes[usize::from(square)] == NEVER
     }
 
-    /// The pushes that take each box to its nearest target, plus those that bring each target its nearest box.
-    /// `None` if a box or a target has none.
+    /// The pushes that take each box to its nearest target, plus those of a greedy matching of targets with boxes.
+    /// `None` if a box can reach no target, or a target can get no box.
     pub fn estimate(&self, boxes: &[Square]) -> Option<usize> {
-        let count = self.targets.len();
-        let mut total = 0;
-        let mut add = |pushes: u16| (pushes != NEVER).then(|| total += usize::from(pushes));
-        for square in boxes {
-            add(self.least_pushes[usize::from(*square)])?;
+        if boxes.iter().any(|square| self.is_dead(*square)) {
+            return None;
         }
-        for target in 0..count {
-            add(boxes.iter().map(|square| self.pushes[usize::from(*square) * count + target]).min()?)?;
+        let mut total: usize =
+            boxes.iter().map(|square| usize::from(self.least_pushes[usize::from(*square)])).sum();
+        let mut unmatched = boxes.to_vec();
+        for target in 0..self.targets.len() {
+            let pushes = |square: &Square| self.pushes[usize::from(*square) * self.targets.len() + target];
+            let nearest = (0..unmatched.len()).min_by_key(|place| pushes(&unmatched[*place]))?;
+            total += usize::from(match pushes(&unmatched.swap_remove(nearest)) {
+                // The matching is greedy, so this proves nothing until all boxes have been asked.
+                NEVER => boxes.iter().map(pushes).filter(|pushes| *pushes != NEVER).max()?,
+                pushes => pushes,
+            });
         }
         Some(total)
     }
