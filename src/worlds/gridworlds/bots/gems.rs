@@ -65,9 +65,10 @@ impl Tours {
     fn shortest(&self, set: usize, legs: &[usize]) -> usize {
         let mut shortest = if set == 0 { 0 } else { usize::MAX };
         for gem in members(set) {
-            let rest = &self.steps[(set ^ 1 << gem) * self.stands.len()..];
-            for stand in AXES.len() * gem..AXES.len() * (gem + 1) {
-                shortest = shortest.min(legs[stand] + rest[stand]);
+            let rest = &self.steps[(set ^ (1 << gem)) * self.stands.len()..];
+            let stands = AXES.len() * gem..AXES.len() * (gem + 1);
+            for (leg, rest) in legs[stands.clone()].iter().zip(&rest[stands]) {
+                shortest = shortest.min(leg + rest);
             }
         }
         shortest

@@ -69,10 +69,10 @@ fn iterate_values(scene: &Scene, distances: &Distances) -> Vec<f64> {
     let distance = |cell| distances.get(Pose { cell, ..scene.agent() });
     let mut values = vec![0.0; area];
     let mut ice = Vec::new();
-    for cell in 0..area {
+    for (cell, value) in values.iter_mut().enumerate() {
         let Some(steps) = distance(cell) else { continue };
         // This first guess leads to the goal even on a lake too large for many sweeps.
-        values[cell] = DISCOUNT.powi(STEPS_PER_CELL * steps as i32);
+        *value = DISCOUNT.powi(STEPS_PER_CELL * steps as i32);
         if steps > 0 {
             ice.push((cell, landings(scene, cell)));
         }

@@ -92,7 +92,7 @@ impl Room<'_> {
         };
         for set in 1..sets {
             for gem in members(set) {
-                walks[set * gems.len() + gem] = walk_from(&walks, gems[gem], set ^ 1 << gem);
+                walks[set * gems.len() + gem] = walk_from(&walks, gems[gem], set ^ (1 << gem));
             }
         }
         // By set, how soon the agents so far can collect it between them.

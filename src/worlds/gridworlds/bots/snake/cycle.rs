@@ -57,12 +57,12 @@ fn lap(rows: usize, columns: usize) -> Vec<(usize, usize)> {
     let is_odd = rows % 2 == 1;
     let mut lap = Vec::new();
     for row in 0..if is_odd { rows - 2 } else { rows } {
-        lap.extend((1..columns).map(|step| (row, if row % 2 == 0 { step } else { columns - step })));
+        lap.extend((1..columns).map(|step| (row, if row % 2 == 1 { columns - step } else { step })));
     }
     if is_odd {
         // The last two rows are crossed together, in a zigzag.
         for column in (1..columns).rev() {
-            let pair = if column % 2 == 0 { [rows - 2, rows - 1] } else { [rows - 1, rows - 2] };
+            let pair = if column % 2 == 1 { [rows - 1, rows - 2] } else { [rows - 2, rows - 1] };
             lap.extend(pair.map(|row| (row, column)));
         }
     }
