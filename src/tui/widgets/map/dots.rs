@@ -34,3 +34,13 @@ pub(super) fn set(target: &mut Cell, quarters: [Dot; 4]) {
     let ground = other.unwrap_or(figure);
     target.set_char(QUARTERS[bits.sum::<usize>()]).set_fg(figure.ink()).set_bg(ground.ink());
 }
+
+/// Makes a character a bar of 1 to 7 eighths, which stands on its lower edge or hangs from its upper.
+pub(super) fn set_bar(target: &mut Cell, eighths: usize, stands: bool, ink: Ink, ground: Ink) {
+    const STANDING: [char; 8] = [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇'];
+    if stands {
+        target.set_char(STANDING[eighths]).set_fg(ink).set_bg(ground);
+    } else {
+        target.set_char(STANDING[8 - eighths]).set_fg(ground).set_bg(ink);
+    }
+}

@@ -92,6 +92,11 @@ impl Palette {
         }
     }
 
+    /// For a floor that is not chequered.
+    pub fn floor_mark(self, light: Light) -> Ink {
+        if light == Light::InView { Ink::Black } else { Ink::DarkGray }
+    }
+
     pub fn is_chequered(self) -> bool {
         self.is_rich
     }

@@ -1,11 +1,12 @@
 //! Each cell as a small picture in dots.
 
 use ratatui::buffer::Buffer;
+use ratatui::style::Color as Ink;
 
 use super::dots::{self, Dot};
 use super::palette::{Light, UNSEEN_WALL};
 use super::size::has_dots;
-use super::sprites::{Stroke, stroke};
+use super::sprites::{Stroke, profile, stroke};
 use super::{Scene, Size, Spot};
 use crate::frame::Shape;
 use crate::tui::Theme;
@@ -33,6 +34,12 @@ pub(super) fn draw(scene: &Scene<'_>, buffer: &mut Buffer) {
         let quarters = [(x, y), (x + 1, y), (x, y + 1), (x + 1, y + 1)];
         dots::set(&mut buffer[place], quarters.map(|(x, y)| dot(scene, &spot, x, y)));
 
+        if let Some(heights) = profile(spot.cell.glyph.shape)
+            && side == Size::SMALL_PICTURES.0
+        {
+            let ink = scene.palette.thing(spot.cell.color, spot.light);
+            dots::set_bar(&mut buffer[place], heights[x / 2], y == 0, ink, ground(scene, &spot));
+        }
         let is_middle_row = y / 2 == side / 4;
         if spot.cell.glyph.shape == Shape::Letter && is_middle_row && x / 2 == (side - 1) / 2 {
             let ground = scene.palette.block(spot.cell.color, spot.light);
@@ -72,13 +79,14 @@ fn dot(scene: &Scene<'_>, spot: &Spot, x: usize, y: usize) -> Dot {
         Stroke::Dim if light == Light::Unseen && cell.glyph.shape != Shape::Carpet => Dot::Ground(floor),
         Stroke::Dim => Dot::Ground(palette.dim(cell.color)),
         Stroke::Black => Dot::Ground(palette.void()),
-        Stroke::Floor => match cell.under {
-            // What lies under is a plain wash, as two pictures in one cell would be a muddle.
-            Some((_, color)) => Dot::Ground(palette.dim(color)),
-            None if is_corner(scene, spot, x, y) => Dot::Ground(palette.wall(light)),
-            None => Dot::Ground(floor),
-        },
+        Stroke::Floor if is_corner(scene, spot, x, y) => Dot::Ground(palette.floor_mark(light)),
+        Stroke::Floor => Dot::Ground(ground(scene, spot)),
     }
+}
+
+/// What lies under a thing is a plain wash, as two pictures in one cell would be a muddle.
+fn ground(scene: &Scene<'_>, spot: &Spot) -> Ink {
+    spot.cell.under.map_or(spot.floor, |(_, color)| scene.palette.dim(color))
 }
 
 /// Sixteen colours have no two for a chequered floor, so a dot marks each empty cell's corner.
@@ -92,7 +100,7 @@ fn is_corner(scene: &Scene<'_>, spot: &Spot, x: usize, y: usize) -> bool {
 fn draw_overview(scene: &Scene<'_>, buffer: &mut Buffer) {
     let dot = |row: usize, column: usize| {
         if row >= scene.panel.height {
-            return Dot::Ground(ratatui::style::Color::Reset);
+            return Dot::Ground(Ink::Reset);
         }
         let Spot { cell, light, floor, exits, .. } = scene.spot(row, column);
         match cell.glyph.shape {

@@ -68,6 +68,17 @@ pub(super) fn stroke(shape: Shape, side: usize, x: usize, y: usize) -> Stroke {
     }
 }
 
+/// Four rows of dots are too few for a slope. At that size these shapes are drawn as four bars on either side of
+/// their middle, whose heights are in eighths of a row.
+pub(super) fn profile(shape: Shape) -> Option<[usize; 4]> {
+    match shape {
+        Shape::Arrow(Heading::Right) => Some([7, 5, 3, 1]),
+        Shape::Arrow(Heading::Left) => Some([1, 3, 5, 7]),
+        Shape::Ball => Some([4, 7, 7, 4]),
+        _ => None,
+    }
+}
+
 const ARROW_RIGHT: Sheet = [
     ".###.... ##.... ........ ..........",
     "..###### ####.. .##..... .##.......",
