@@ -28,7 +28,7 @@ pub(super) use space::Space;
 pub(super) use sparkline::sparkline;
 pub(super) use stage::{Stage, banner, draw_boxed};
 pub(super) use thumbnail::{Thumbnail, draw_thumbnail};
-pub(super) use trials::draw_trials;
+pub(super) use trials::{FEWEST_TRIALS_ROWS, draw_trials};
 
 use super::theme::{ACCENT, FAINT, QUIET, STRONG};
 use crate::text::printable;

@@ -8,8 +8,18 @@ use super::{bar, boxed};
 use crate::run::ByTrial;
 use crate::tui::theme::{ACCENT, QUIET, STRONG, WARNING};
 
+/// What the table takes with a column for each trial, which it has where rows are short.
+pub(crate) const FEWEST_TRIALS_ROWS: usize = 6;
+const NAME_WIDTH: usize = 7;
+const FIGURE_WIDTH: usize = 6;
+
 pub(crate) fn draw_trials(curves: &ByTrial, area: Rect, buffer: &mut Buffer) {
     let mut inside = boxed("Success by trial", STRONG, area, buffer).inset(1);
+    if inside.height() <= curves.policy.len()
+        && inside.width() >= NAME_WIDTH + FIGURE_WIDTH * curves.policy.len()
+    {
+        return inside.lines(across(curves), buffer);
+    }
     let (optimum, trials) = (if curves.optimum.is_empty() { "" } else { " optimum" }, curves.policy.len());
     let bar_width = inside.width().saturating_sub(18 + optimum.len());
     let figure = |values: &[f64], trial: usize| {
@@ -32,4 +42,19 @@ pub(crate) fn draw_trials(curves: &ByTrial, area: Rect, buffer: &mut Buffer) {
     // With too few rows, the first trial and the last still show.
     let shown = trials.min(inside.height());
     inside.lines((0..shown).map(|place| row(place * (trials - 1) / (shown - 1).max(1))), buffer);
+}
+
+fn across(curves: &ByTrial) -> Vec<Line<'static>> {
+    let numbers = String::from_iter((1..=curves.policy.len()).map(|trial| format!("{trial:FIGURE_WIDTH$}")));
+    let mut lines = vec![Line::styled(format!("{:NAME_WIDTH$}{numbers}", "trial"), QUIET)];
+    let rows = [
+        ("policy", &curves.policy, STRONG),
+        ("cleared", &curves.cleared, WARNING),
+        ("optimum", &curves.optimum, QUIET),
+    ];
+    for (name, values, style) in rows.into_iter().filter(|(_, values, _)| !values.is_empty()) {
+        let figures = String::from_iter(values.iter().map(|value| format!("{value:FIGURE_WIDTH$.2}")));
+        lines.push(Line::styled(format!("{name:NAME_WIDTH$}{figures}"), style));
+    }
+    lines
 }

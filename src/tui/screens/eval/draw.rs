@@ -20,8 +20,8 @@ use crate::text::{compact, count_of};
 use crate::tui::Theme;
 use crate::tui::theme::{ACCENT, BAD, GOOD, QUIET, STRONG, WARNING};
 use crate::tui::widgets::{
-    Legend, Map, Marks, PolicyPane, Size, Space, banner, bar, boxed, draw_boxed, draw_list, draw_trials, fit,
-    footnote, in_words, pad, table_lines, wrap,
+    FEWEST_TRIALS_ROWS, Legend, Map, Marks, PolicyPane, Size, Space, banner, bar, boxed, draw_boxed,
+    draw_list, draw_trials, fit, footnote, in_words, pad, table_lines, wrap,
 };
 
 const BORDER: usize = 2;
@@ -46,7 +46,11 @@ pub(super) fn screen(eval: &Eval, area: Rect, buffer: &mut Buffer, theme: Theme)
     let trials_rows = trials.as_ref().map_or(0, |trials| trials.policy.len() + 1 + BORDER);
     // The table of trials goes under the policy where that column is large enough, and else across the bottom.
     let fits_side = side_width > 36 && space.height() >= trials_rows + 16;
-    let across = space.bottom(if fits_side { 0 } else { trials_rows.min(space.height() / 2) });
+    let across = space.bottom(match trials_rows {
+        _ if fits_side => 0,
+        rows if 2 * rows <= space.height() => rows,
+        _ => FEWEST_TRIALS_ROWS.min(space.height() / 2),
+    });
     let mut side = Space(space.right(side_width));
     let size = draw_map(eval, &frame, space.0, buffer, theme);
     if let Some(trials) = &trials {
