@@ -104,13 +104,13 @@ fn many_runs(view: View<'_>, mut space: Space, buffer: &mut Buffer) {
         if dashboard.table.is_folded { dashboard.table.group_count() } else { dashboard.runs.all().len() };
     let most = (space.height() * 2 / 5).max(space.height().saturating_sub(MIN_CHART_HEIGHT).min(13));
     let has_policy = dashboard.runs.all().iter().any(|run| run.newest_recording().is_some());
-    let pane = policy::extent(view, space.width() / 3, most.max(space.height() / 2));
-    let most = if has_policy { most.max(pane.height) } else { most };
-    let wanted = (rows + 3).max(if has_policy { pane.height.max(space.height() / 3) } else { 0 });
-    let mut top = Space(space.top(wanted.min(most)));
-
     let columns = columns::Columns::of(view);
-    if has_policy && top.width() >= columns.least_width() + pane.width {
+    let spare_width = space.width().saturating_sub(columns.least_width());
+    let pane = policy::extent(view, spare_width.min(space.width() / 3), most.max(space.height() / 2));
+    let pane_rows = if has_policy { pane.height.max(space.height() / 3) } else { 0 };
+    let mut top = Space(space.top((rows + 3).min(most).max(pane_rows)));
+
+    if has_policy && spare_width >= policy::MIN_WIDTH.min(space.width() / 3) {
         policy::pane(view, top.right(pane.width), false, buffer);
     }
     if let Some(run) = dashboard.shown_run()

@@ -12,7 +12,7 @@ use crate::tui::widgets::{Space, Thumbnail, boxed, draw_thumbnail, fit, footnote
 
 pub(super) const SCORE_ROWS: usize = 4;
 /// Enough for its title, and for the maps of most levels, so that the panes seldom move.
-const MIN_WIDTH: usize = 20;
+pub(super) const MIN_WIDTH: usize = 20;
 const MIN_HEIGHT: usize = 10;
 
 /// The pane's borders, and its margins at the sides.
