@@ -17,7 +17,7 @@ use crate::text::compact;
 use crate::tui::Theme;
 use crate::tui::keys::{Binding, Command};
 use crate::tui::screen::{Screen, Session};
-use crate::tui::theme::{ACCENT, BAD};
+use crate::tui::theme::{ACCENT, BAD, GOOD, WARNING};
 use crate::tui::widgets::{PolicyPane, Stage, Zoom, action_word, in_words};
 use crate::worlds::Setup;
 
@@ -167,7 +167,8 @@ impl Play {
             };
             let steps = self.episode.steps();
             let total = compact(self.episode.total_reward());
-            session.say(format!("{verdict} at step {steps}, return {total}. r plays the next, u undoes."));
+            let text = format!("{verdict} at step {steps}, return {total}. r plays the next, u undoes.");
+            session.message = Some((text, if ending == SUCCESS { GOOD } else { WARNING }));
             (self.autoplay, self.clock) = (None, self.clock.and(Some(WAITING)));
         }
         if is_taken {

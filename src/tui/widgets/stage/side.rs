@@ -34,19 +34,20 @@ pub(super) fn draw(stage: &Stage<'_>, map_size: Size, mut space: Space, buffer: 
 
     // The agent's view and the facts stand side by side if they can. It gets only what the others leave.
     let needed_below = policy_rows + legend_rows.max(log_rows.min(MIN_LOG_ROWS));
+    let is_roomy = space.height() >= facts.len() + needed_below + 2;
     let view_width = space.width().saturating_sub(FACTS_WIDTH + GAP + BORDER);
     let view_height = space.height().saturating_sub(needed_below + BORDER);
     if let Some(panel) = others.next_if(|panel| Size::SYMBOLS.fits(panel, view_width, view_height)) {
         let height = view_height.min(space.height() / 2);
         let size = Size::fitting(panel, view_width, height, theme).min(map_size.max(Size::SYMBOLS));
-        let mut band = Space(space.top((size.height(panel) + BORDER).max(facts.len() + 1)));
+        let facts_rows = facts.len() + 1 + usize::from(is_roomy);
+        let mut band = Space(space.top((size.height(panel) + BORDER).max(facts_rows)));
         let area = Space(band.left(size.width(panel) + BORDER)).top(size.height(panel) + BORDER);
         draw_boxed(Map { panel, size, marks: None, theme }, area, buffer);
         band.left(GAP);
         band.top(1);
         band.lines(facts, buffer);
     } else {
-        let is_roomy = space.height() >= facts.len() + needed_below + 2;
         space.top(usize::from(is_roomy));
         space.lines(facts, buffer);
         space.top(usize::from(is_roomy));
