@@ -20,11 +20,13 @@ pub(super) enum Light {
 #[derive(Clone, Copy)]
 pub(super) struct Palette {
     is_rich: bool,
+    /// It has no dark grey ground.
+    is_console: bool,
 }
 
 impl Palette {
     pub fn of(theme: Theme) -> Self {
-        Self { is_rich: theme.colors == Colors::Many }
+        Self { is_rich: theme.colors == Colors::Many, is_console: theme.is_console() }
     }
 
     fn either(self, index: u8, basic: Ink) -> Ink {
@@ -88,6 +90,7 @@ impl Palette {
         match light {
             Light::Unseen => self.void(),
             Light::Plain => self.either(234 + u8::from(is_odd), Ink::Black),
+            Light::InView if self.is_console => Ink::Blue,
             Light::InView => self.either(238 + u8::from(is_odd), Ink::DarkGray),
         }
     }

@@ -74,7 +74,6 @@ pub(super) fn profile(shape: Shape) -> Option<[usize; 4]> {
     match shape {
         Shape::Arrow(Heading::Right) => Some([7, 5, 3, 1]),
         Shape::Arrow(Heading::Left) => Some([1, 3, 5, 7]),
-        Shape::Ball => Some([4, 7, 7, 4]),
         _ => None,
     }
 }
