@@ -11,7 +11,7 @@ use crate::worlds::ada::Trials;
 
 pub(super) enum Arrival {
     Policy(Entry),
-    Random(Played),
+    Random(Entry),
     /// Of the policy with its memory cleared before each trial.
     Cleared(Played),
     Split(SplitResult),
@@ -45,12 +45,16 @@ impl Job {
         self.sender.send(arrival).is_ok()
     }
 
+    fn send_entry(&self, played: Played, arrival: fn(Entry) -> Arrival) -> bool {
+        match played.is_loop(self.run.config.setup.env.as_ref()) {
+            Ok(period) => self.send(arrival(Entry { played, period })),
+            Err(error) => self.send(Arrival::Failed(error)),
+        }
+    }
+
     fn play_policy(&self) -> Result<()> {
         let env = self.run.config.setup.env.as_ref();
-        let send = |played: Played| match played.is_loop(env) {
-            Ok(period) => self.send(Arrival::Policy(Entry { played, period })),
-            Err(error) => self.send(Arrival::Failed(error)),
-        };
+        let send = |played| self.send_entry(played, Arrival::Policy);
         evaluate(env, self.run.policy(env)?.as_mut(), seeds(self.first_seed, self.episodes), send)?;
         for split in self.run.splits(self.first_seed, self.episodes)? {
             if !self.send(Arrival::Split(split.play(&self.run)?)) {
@@ -63,7 +67,7 @@ impl Job {
     fn play_baselines(&self) -> Result<()> {
         let env = self.run.config.setup.env.as_ref();
         let levels = seeds(self.first_seed, self.episodes);
-        evaluate(env, &mut RandomPolicy, levels.clone(), |played| self.send(Arrival::Random(played)))?;
+        evaluate(env, &mut RandomPolicy, levels.clone(), |played| self.send_entry(played, Arrival::Random))?;
         if Trials::of(env).is_some() {
             let mut forgetful = Forgetful(self.run.policy(env)?);
             evaluate(env, &mut forgetful, levels, |played| self.send(Arrival::Cleared(played)))?;

@@ -180,7 +180,10 @@ impl Eval {
                     self.policy.count_loop(entry.period.is_some());
                     self.episodes.add(entry);
                 }
-                Ok(Arrival::Random(played)) => self.random.add(&played),
+                Ok(Arrival::Random(entry)) => {
+                    self.random.add(&entry.played);
+                    self.random.count_loop(entry.period.is_some());
+                }
                 Ok(Arrival::Cleared(played)) => self.cleared.add(&played),
                 Ok(Arrival::Split(result)) => self.splits.push(result),
                 Ok(Arrival::Failed(error)) => {
