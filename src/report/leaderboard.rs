@@ -11,8 +11,8 @@ use super::groups::key_heading;
 use super::layout::{Columns, GAP, WIDTH, left_aligned, wrapped};
 use super::reading::read_settings;
 use crate::env::SUCCESS;
-use crate::run::{EvalPlan, Evaluation, Source, Summary, ending_label};
-use crate::text::one_line;
+use crate::run::{EvalPlan, Evaluation, Source, Summary};
+use crate::text::{in_words, one_line};
 
 struct Entry {
     path: String,
@@ -140,7 +140,7 @@ impl Leaderboard {
         }
         add("fails by", &|run| {
             let commonest = run.policy.endings().find(|(ending, _)| *ending != SUCCESS);
-            commonest.map_or("-".into(), |(ending, _)| ending_label(ending))
+            commonest.map_or("-".into(), |(ending, _)| in_words(ending))
         });
         columns
     }

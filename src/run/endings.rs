@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::Summary;
 use crate::env::{Env, OUT_OF_TIME, SUCCESS, all_endings};
+use crate::text::in_words;
 
 /// The ending of an episode in which the policy had no action to offer.
 pub(crate) const GAVE_UP: &str = "gave_up";
@@ -16,11 +17,6 @@ pub(crate) enum Detail {
     Scores,
     /// Also tells the endings and looks for loops, for which it plays each time-out again.
     Endings,
-}
-
-/// An ending as people read it.
-pub(crate) fn ending_label(ending: &str) -> String {
-    ending.replace('_', " ")
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -74,7 +70,7 @@ pub(super) fn table(policy: &Summary, random: &Summary) -> Vec<String> {
     };
     let mut lines = vec![format!("{:width$}  episodes  share  random", "ending")];
     for (ending, count) in policy.endings() {
-        lines.push(row(&ending_label(ending), count, Some(random.endings.count(ending))));
+        lines.push(row(&in_words(ending), count, Some(random.endings.count(ending))));
         if let (OUT_OF_TIME, Some(loops @ 1..)) = (ending, policy.loops()) {
             lines.push(row("  in a loop", loops, random.loops()));
         }

@@ -55,7 +55,7 @@ pub(crate) use config::{
 };
 pub(crate) use decision::{Decision, Distribution, PolicyOutput};
 pub(crate) use defaults::default_settings;
-pub(crate) use endings::{Detail, GAVE_UP, ending_label};
+pub(crate) use endings::{Detail, GAVE_UP};
 pub(crate) use evaluate::{
     MAX_STEPS, Played, Summary, WAVE, assess_only, evaluate, observing_play, play_to_the_end, seeds,
 };

@@ -126,6 +126,11 @@ pub(crate) fn shell_word(text: &str) -> String {
     format!("'{}'", text.chars().map(quote).collect::<String>())
 }
 
+/// A name such as `wrong_object`, for people.
+pub(crate) fn in_words(name: &str) -> String {
+    printable(name).to_lowercase().replace('_', " ")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -13,12 +13,12 @@ use crate::env::{ActionSpace, Episode, FAILURE, Key, LegendEntry, OUT_OF_TIME, S
 use crate::frame::Heading;
 use crate::recording::{DEFAULT_DELIMITER, Existing, RECORDINGS, Recorder, View};
 use crate::run::{Review, Reviewer, SavedRun};
-use crate::text::compact;
+use crate::text::{compact, in_words};
 use crate::tui::Theme;
 use crate::tui::keys::{Binding, Command};
 use crate::tui::screen::{Screen, Session};
 use crate::tui::theme::{ACCENT, BAD, GOOD, WARNING};
-use crate::tui::widgets::{PolicyPane, Stage, Zoom, action_word, in_words};
+use crate::tui::widgets::{PolicyPane, Stage, Zoom, action_word};
 use crate::worlds::Setup;
 
 const AUTOPLAY_PACE: Duration = Duration::from_millis(150);

@@ -31,7 +31,7 @@ pub(super) use thumbnail::{Thumbnail, draw_thumbnail};
 pub(super) use trials::{FEWEST_TRIALS_ROWS, draw_trials};
 
 use super::theme::{ACCENT, FAINT, QUIET, STRONG};
-use crate::text::printable;
+use crate::text::{in_words, printable};
 
 /// Draws a titled box and returns its inside.
 pub(super) fn boxed(title: &str, style: Style, area: Rect, buffer: &mut Buffer) -> Space {
@@ -138,11 +138,6 @@ pub(super) fn fact(label: &str, value: impl Into<Span<'static>>) -> Line<'static
 pub(super) fn bar(share: f64, width: usize, style: Style) -> [Span<'static>; 2] {
     let filled = ((share * width as f64).round() as usize).min(width);
     [Span::styled("━".repeat(filled), style), Span::styled("─".repeat(width - filled), FAINT)]
-}
-
-/// A name such as `wrong_object`, for people.
-pub(super) fn in_words(name: &str) -> String {
-    printable(name).to_lowercase().replace('_', " ")
 }
 
 /// An action's name at its shortest: `MOVE_UP` is "up".

@@ -16,12 +16,12 @@ use super::{Eval, Heat};
 use crate::env::{OUT_OF_TIME, SUCCESS};
 use crate::frame::Frame;
 use crate::run::{Played, SplitResult, Summary};
-use crate::text::{compact, count_of};
+use crate::text::{compact, count_of, in_words};
 use crate::tui::Theme;
 use crate::tui::theme::{ACCENT, BAD, GOOD, QUIET, STRONG, WARNING};
 use crate::tui::widgets::{
     FEWEST_TRIALS_ROWS, Legend, Map, Marks, PolicyPane, Size, Space, banner, bar, boxed, draw_boxed,
-    draw_list, draw_trials, fit, footnote, in_words, pad, table_lines, wrap,
+    draw_list, draw_trials, fit, footnote, pad, table_lines, wrap,
 };
 
 const BORDER: usize = 2;

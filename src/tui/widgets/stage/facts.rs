@@ -7,9 +7,9 @@ use unicode_width::UnicodeWidthStr;
 use crate::env::{FAILURE, OUT_OF_TIME, SUCCESS};
 use crate::frame::Placement;
 use crate::recording::View;
-use crate::text::compact;
+use crate::text::{compact, in_words};
 use crate::tui::theme::{BAD, GOOD, QUIET, STRONG, WARNING};
-use crate::tui::widgets::{fit, in_words, pad};
+use crate::tui::widgets::{fit, pad};
 
 /// What [`packed`] usually takes.
 pub(super) const PACKED_ROWS: usize = 3;
@@ -31,7 +31,7 @@ fn labelled(view: &View) -> Vec<(String, Span<'static>)> {
         facts.push(("status".into(), Span::styled(note.status, style)));
     }
     for field in view.frame.fields.iter().filter(|field| field.placement == Placement::Status) {
-        facts.push((field.label.replace('_', " "), fit(&field.value, 200).into()));
+        facts.push((in_words(&field.label), fit(&field.value, 200).into()));
     }
     if let Some(ending) = view.ending
         && ![SUCCESS, OUT_OF_TIME, FAILURE].contains(&ending)
