@@ -29,6 +29,8 @@ const GAP: usize = 2;
 const BORDER: usize = 2;
 /// With less, the facts go below the map.
 const MIN_WIDTH_FOR_SIDE: usize = 48;
+/// With so many rows below the map, all that would go beside it goes there.
+const ROWS_FOR_SIDE: usize = 10;
 /// Left free below a boxed map, so that a message covers nothing.
 const MESSAGE_ROWS: usize = 1;
 
@@ -62,11 +64,21 @@ impl Stage<'_> {
             let most = space.height().saturating_sub(map.height + BORDER).max(space.height() / 4);
             Space(space.bottom(most.min(text.len() + MESSAGE_ROWS))).lines(other_text, buffer);
         }
-        if space.width() < MIN_WIDTH_FOR_SIDE {
+        if space.width() < MIN_WIDTH_FOR_SIDE || self.is_larger_above(map, space) {
             self.draw_narrow(map, space, buffer);
         } else {
             self.draw_wide(map, space, buffer);
         }
+    }
+
+    /// Whether the map gains in size if all else goes below it, as in one half of a large screen.
+    fn is_larger_above(&self, map: &Panel, space: Space) -> bool {
+        let width = space.width() - BORDER;
+        let banner_rows = banner(&self.view.frame, space.width()).len();
+        let height = space.height().saturating_sub(MESSAGE_ROWS + BORDER + banner_rows);
+        let policy_rows = self.policy.map_or(0, |policy| policy.height(width));
+        let above = Size::fitting(map, width, height.saturating_sub(ROWS_FOR_SIDE + policy_rows), self.theme);
+        above > Size::fitting(map, width - MIN_SIDE_WIDTH - GAP, height, self.theme)
     }
 
     fn draw_wide(&self, map: &Panel, mut space: Space, buffer: &mut Buffer) {
@@ -138,13 +150,17 @@ impl Stage<'_> {
         let policy_rows = self.policy.map_or(0, |policy| policy.height(space.width()));
         // The map keeps its smallest size whole, if it can, before the rest gets room.
         let least = Size::SYMBOLS.height(map) + BORDER;
-        let rows = space.height().saturating_sub(facts::PACKED_ROWS + policy_rows).max(least);
+        let below = if space.width() < MIN_WIDTH_FOR_SIDE { facts::PACKED_ROWS } else { ROWS_FOR_SIDE };
+        let rows = space.height().saturating_sub(below + policy_rows).max(least);
         let width = space.width().saturating_sub(BORDER);
         let height = rows.min(space.height().saturating_sub(1)).saturating_sub(BORDER);
         let fitting = Size::fitting(map, width, height, self.theme);
         let size = self.zoom.size(fitting, fitting.fits(map, width, height), self.theme);
         let area = Space(space.top(size.height(map).min(height) + BORDER)).left(size.width(map) + BORDER);
         draw_boxed(Map { panel: map, size, marks: None, theme: self.theme }, area, buffer);
+        if space.height() >= ROWS_FOR_SIDE + policy_rows {
+            return side::draw(self, size, space, buffer);
+        }
         space.lines(facts, buffer);
         if let Some(policy) = self.policy {
             policy.draw(space.top(policy_rows), buffer);
