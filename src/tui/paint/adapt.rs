@@ -43,9 +43,6 @@ pub(super) fn adapt(cell: &mut Cell, theme: Theme) {
         Colors::Sixteen => {}
         Colors::Many => adapt_many(cell, theme),
     }
-    if let Some([upper, lower]) = halves(cell) {
-        cell.set_char(if upper == lower { ' ' } else { '▀' }).set_fg(upper).set_bg(lower);
-    }
     if theme.is_console() {
         adapt_to_console(cell);
     }
@@ -61,7 +58,7 @@ pub(super) fn is_blank(cell: &Cell) -> bool {
 }
 
 /// The upper and lower colours of a cell of a picture.
-pub(super) fn halves(cell: &Cell) -> Option<[Color; 2]> {
+fn halves(cell: &Cell) -> Option<[Color; 2]> {
     if cell.fg == Color::Reset || cell.bg == Color::Reset || !cell.modifier.is_empty() {
         return None;
     }
@@ -130,6 +127,9 @@ fn darkened(index: u8) -> u8 {
 
 /// A console has no bright grounds. Its bright text is bold text, which a new colour does not end.
 fn adapt_to_console(cell: &mut Cell) {
+    if let Some([upper, lower]) = halves(cell) {
+        cell.set_char(if upper == lower { ' ' } else { '▀' }).set_fg(upper).set_bg(lower);
+    }
     let dimmer = |color| basic_index(color)?.checked_sub(8).map(|index| BASIC[index]);
     if let Some(ground) = dimmer(cell.bg) {
         let bright = cell.bg;

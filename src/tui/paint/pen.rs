@@ -5,7 +5,7 @@ use std::fmt::Write;
 use ratatui::buffer::Cell;
 use ratatui::style::{Color, Modifier};
 
-use super::adapt::{halves, is_blank};
+use super::adapt::is_blank;
 
 #[rustfmt::skip]
 pub(super) const BASIC: [Color; 16] = [
@@ -53,12 +53,6 @@ impl Pen {
         let own = Self { modifier: cell.modifier, fg: cell.fg, bg: cell.bg };
         if is_blank(cell) && !self.modifier.contains(Modifier::REVERSED) {
             return (Self { bg: cell.bg, ..self }, " ");
-        }
-        if let Some([upper, lower]) = halves(cell) {
-            let changes = |fg, bg| usize::from(self.fg != fg) + usize::from(self.bg != bg);
-            if changes(lower, upper) < changes(upper, lower) {
-                return (Self { fg: lower, bg: upper, ..own }, "▄");
-            }
         }
         (own, cell.symbol())
     }

@@ -80,10 +80,10 @@ fn sent(cells: &[(&str, Style)], theme: Theme) -> String {
 }
 
 #[test]
-fn a_picture_of_two_colours_needs_one_pen() {
+fn a_picture_keeps_its_characters_so_that_it_can_be_copied_as_text() {
     let style = |fg, bg| Style::new().fg(Color::Indexed(fg)).bg(Color::Indexed(bg));
-    let cells = [("▀", style(20, 30)), ("▀", style(30, 20)), ("▀", style(30, 30)), (" ", style(40, 30))];
-    assert_eq!(sent(&cells, Theme::RICH), "<38;5;20;48;5;30m▀▄  <0m");
+    let cells = [("▀", style(20, 30)), ("▄", style(20, 30)), (" ", style(40, 30)), ("█", style(20, 20))];
+    assert_eq!(sent(&cells, Theme::RICH), "<38;5;20;48;5;30m▀▄ <48;5;20m█<0m");
 }
 
 #[test]
