@@ -16,7 +16,7 @@ pub(super) fn is_pasted(burst: &str, command_of: impl Fn(char) -> Option<Command
     let Some(first) = chars.next() else { return false };
     // A script may open a line of input and fill it at once.
     let fills_input = match command_of(first) {
-        Some(Command::Prompt) if first == '/' => true,
+        Some(Command::Prompt | Command::Search) if first == '/' => true,
         Some(Command::Prompt | Command::ChooseMetric | Command::Sort) => !burst.contains(' '),
         Some(_) => chars.next() == Some('/'),
         None => false,
