@@ -129,11 +129,6 @@ pub(super) fn wrap(text: &str, width: usize, style: Style) -> Vec<Line<'static>>
         .collect()
 }
 
-/// A label and its value, lined up with others of their kind.
-pub(super) fn fact(label: &str, value: impl Into<Span<'static>>) -> Line<'static> {
-    Line::from_iter([Span::styled(format!("{:8} ", printable(label)), QUIET), value.into()])
-}
-
 /// A bar of `width` cells, filled to a share from 0 to 1.
 pub(super) fn bar(share: f64, width: usize, style: Style) -> [Span<'static>; 2] {
     let filled = ((share * width as f64).round() as usize).min(width);

@@ -77,8 +77,14 @@ impl Stage<'_> {
         let banner_rows = banner(&self.view.frame, space.width()).len();
         let height = space.height().saturating_sub(MESSAGE_ROWS + BORDER + banner_rows);
         let policy_rows = self.policy.map_or(0, |policy| policy.height(width));
-        let above = Size::fitting(map, width, height.saturating_sub(ROWS_FOR_SIDE + policy_rows), self.theme);
+        let above = Size::fitting(map, width, height.saturating_sub(self.rows_below() + policy_rows), self.theme);
         above > Size::fitting(map, width - MIN_SIDE_WIDTH - GAP, height, self.theme)
+    }
+
+    /// What all else needs if it goes below the map.
+    fn rows_below(&self) -> usize {
+        let has_log = self.view.frame.fields.iter().any(|field| field.placement == Placement::Log);
+        if self.legend.is_empty() && !has_log { facts::PACKED_ROWS } else { ROWS_FOR_SIDE }
     }
 
     fn draw_wide(&self, map: &Panel, mut space: Space, buffer: &mut Buffer) {
@@ -150,7 +156,7 @@ impl Stage<'_> {
         let policy_rows = self.policy.map_or(0, |policy| policy.height(space.width()));
         // The map keeps its smallest size whole, if it can, before the rest gets room.
         let least = Size::SYMBOLS.height(map) + BORDER;
-        let below = if space.width() < MIN_WIDTH_FOR_SIDE { facts::PACKED_ROWS } else { ROWS_FOR_SIDE };
+        let below = if space.width() < MIN_WIDTH_FOR_SIDE { facts::PACKED_ROWS } else { self.rows_below() };
         let rows = space.height().saturating_sub(below + policy_rows).max(least);
         let width = space.width().saturating_sub(BORDER);
         let height = rows.min(space.height().saturating_sub(1)).saturating_sub(BORDER);
