@@ -1,6 +1,6 @@
 """Measures the screens through a pseudo-terminal, on Linux.
 
-Usage: python benches/screens.py [idle] [links] [recording] [dashboard] [memory]
+Usage: python benches/screens.py [idle] [moves] [links] [recording] [dashboard] [memory]
 """
 
 import argparse
@@ -133,6 +133,9 @@ def idle(gridlab: str) -> None:
     run = str(Path(__file__).resolve().parents[1] / "tests/fixtures/run-v1")
     for arguments in [[], ["play", "snake"], ["replay", "snake"], ["watch", run]]:
         screen = Screen([gridlab, *arguments])
+        if not arguments:
+            # Stops the bot in the preview.
+            os.write(screen.terminal, b"b")
         screen.read(1)
         before = screen.cpu_seconds()
         sent = len(screen.read(3))
@@ -140,15 +143,30 @@ def idle(gridlab: str) -> None:
             f"idle {(arguments or ['home'])[0]}: {(screen.cpu_seconds() - before) / 3:.3%} of a core, {sent} bytes"
         )
         screen.close()
-    for name in ["doorkeydirected", "MiniGrid-DoorKey-8x8-v0"]:
-        screen = Screen([gridlab, "play", name])
-        screen.read(0.5)
-        sizes = []
-        for key in b"wdwwawwdwddwwaww":
-            os.write(screen.terminal, bytes([key]))
-            sizes.append(len(screen.read(0.05)))
-        print(f"a move in {name}: mean {statistics.mean(sizes):.0f} bytes, most {max(sizes)}")
-        screen.close()
+
+
+def moves(gridlab: str) -> None:
+    """The most that one of 40 moves sends. The smallest size is reached by zooming out."""
+    sizes = {"smallest": (24, 80, b"Z"), "80x24": (24, 80, b""), "160x48": (48, 160, b"")}
+    for name in ["doorkeydirected", "doorkey-8x8", "bosslevel", "allenvelements", "stitched", "ada-rules"]:
+        most = {size: bytes_of_moves(gridlab, name, *layout) for size, layout in sizes.items()}
+        print(
+            f"a move in {name}, at most:",
+            ", ".join(f"{count} bytes at {size}" for size, count in most.items()),
+        )
+
+
+def bytes_of_moves(gridlab: str, name: str, rows: int, columns: int, first_keys: bytes) -> int:
+    screen = Screen([gridlab, "play", name], rows, columns)
+    screen.read(0.5)
+    os.write(screen.terminal, first_keys)
+    screen.read(0.2)
+    most = 0
+    for key in b"wdwwawwdwddwwawwaaww" * 2:
+        os.write(screen.terminal, bytes([key]))
+        most = max(most, len(screen.read(0.05)))
+    screen.close()
+    return most
 
 
 def links(gridlab: str) -> None:
@@ -235,7 +253,7 @@ def memory(gridlab: str) -> None:
 
 def main() -> None:
     parts: dict[str, Callable[[str], None]] = {
-        part.__name__: part for part in (idle, links, recording, dashboard, memory)
+        part.__name__: part for part in (idle, moves, links, recording, dashboard, memory)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))

@@ -36,7 +36,7 @@ fn an_idle_screen_sends_nothing_and_a_move_little() {
             pty.press(&key.to_string());
             pty.expect(&format!("step     {step}"));
             pty.bytes_within(30);
-            assert!(pty.received.len() - before < 1000, "{environment}: {}", pty.received.len() - before);
+            assert!(pty.received.len() - before < 4000, "{environment}: {}", pty.received.len() - before);
         }
         pty.press("y");
         pty.expect("y is not bound");

@@ -77,7 +77,8 @@ impl Stage<'_> {
         let banner_rows = banner(&self.view.frame, space.width()).len();
         let height = space.height().saturating_sub(MESSAGE_ROWS + BORDER + banner_rows);
         let policy_rows = self.policy.map_or(0, |policy| policy.height(width));
-        let above = Size::fitting(map, width, height.saturating_sub(self.rows_below() + policy_rows), self.theme);
+        let above =
+            Size::fitting(map, width, height.saturating_sub(self.rows_below() + policy_rows), self.theme);
         above > Size::fitting(map, width - MIN_SIDE_WIDTH - GAP, height, self.theme)
     }
 
