@@ -15,14 +15,14 @@ pub struct Episode {
     total_reward: f64,
     outcomes: Vec<Outcome>,
     last: Outcome,
-    adviser: Adviser,
+    kept_bot: KeptBot,
 }
 
 /// The bot of the earlier hints, which still has its plan. A copy starts without one.
 #[derive(Default)]
-struct Adviser(Mutex<Option<Box<dyn Bot>>>);
+struct KeptBot(Mutex<Option<Box<dyn Bot>>>);
 
-impl Clone for Adviser {
+impl Clone for KeptBot {
     fn clone(&self) -> Self {
         Self::default()
     }
@@ -39,7 +39,7 @@ impl Episode {
             total_reward: 0.0,
             outcomes,
             last: Outcome::default(),
-            adviser: Adviser::default(),
+            kept_bot: KeptBot::default(),
         })
     }
 
@@ -49,7 +49,7 @@ impl Episode {
         (self.seed, self.total_reward, self.last) = (seed, 0.0, Outcome::default());
         self.outcomes.fill(self.last);
         self.actions.clear();
-        self.adviser = Adviser::default();
+        self.kept_bot = KeptBot::default();
         Ok(())
     }
 
@@ -89,8 +89,8 @@ impl Episode {
     pub fn hint(&self) -> Result<Option<Result<usize, GaveUp>>> {
         let Some(mut bot) = self.env.bot() else { return Ok(None) };
         if !bot.needs_history() {
-            let mut adviser = self.adviser.0.lock().unwrap_or_else(PoisonError::into_inner);
-            return Ok(Some(adviser.get_or_insert(bot).advise(self.env())));
+            let mut kept_bot = self.kept_bot.0.lock().unwrap_or_else(PoisonError::into_inner);
+            return Ok(Some(kept_bot.get_or_insert(bot).advise(self.env())));
         }
         let mut past = Self::start(self.env.clone(), self.seed)?;
         for codes in self.history() {
