@@ -74,17 +74,17 @@ fn read_all(keyboard: &File, resizes: &UnixStream, sender: &Sender<Arrival>) -> 
         match wait(keyboard, resizes, limit) {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
             Err(_) => return None,
-            Ok(Woken::ByResize) => {
+            Ok(Wake::Resize) => {
                 read(resizes, &mut bytes)?;
                 send(vec![Input::Redraw], sender)?;
             }
-            Ok(Woken::ByKeys) => match read(keyboard, &mut bytes) {
+            Ok(Wake::Keys) => match read(keyboard, &mut bytes) {
                 Some([]) => {}
                 Some(bytes) => parser.feed(bytes),
                 None => return send(parser.take(), sender),
             },
-            Ok(Woken::ByClock) if is_gathering => send(parser.take(), sender)?,
-            Ok(Woken::ByClock) => parser.give_up(),
+            Ok(Wake::Clock) if is_gathering => send(parser.take(), sender)?,
+            Ok(Wake::Clock) => parser.give_up(),
         }
     }
 }
@@ -104,21 +104,21 @@ fn read(mut source: impl Read, bytes: &mut [u8]) -> Option<&[u8]> {
     }
 }
 
-enum Woken {
-    ByKeys,
-    ByResize,
-    ByClock,
+enum Wake {
+    Keys,
+    Resize,
+    Clock,
 }
 
-fn wait(keyboard: &File, resizes: &UnixStream, limit: Option<Duration>) -> io::Result<Woken> {
+fn wait(keyboard: &File, resizes: &UnixStream, limit: Option<Duration>) -> io::Result<Wake> {
     let descriptors = [keyboard.as_raw_fd(), resizes.as_raw_fd()];
     let mut sources = descriptors.map(|fd| libc::pollfd { fd, events: libc::POLLIN, revents: 0 });
     let milliseconds = limit.map_or(-1, |limit| limit.as_millis() as i32);
     // SAFETY: a system call on two valid `pollfd`s.
     match unsafe { libc::poll(sources.as_mut_ptr(), 2, milliseconds) } {
         ..0 => Err(io::Error::last_os_error()),
-        0 => Ok(Woken::ByClock),
-        _ if sources[1].revents != 0 => Ok(Woken::ByResize),
-        _ => Ok(Woken::ByKeys),
+        0 => Ok(Wake::Clock),
+        _ if sources[1].revents != 0 => Ok(Wake::Resize),
+        _ => Ok(Wake::Keys),
     }
 }
