@@ -25,7 +25,9 @@ pub(super) fn is_pasted(burst: &str, command_of: impl Fn(char) -> Option<Command
         return false;
     }
     let kinds = kinds(burst);
-    let unbound = kinds.iter().filter(|c| command_of(**c).is_none()).count();
+    // Nobody zooms between two quick moves, while `-` and `=` are common in commands.
+    let is_unbound = |c: &&char| matches!(command_of(**c), None | Some(Command::Zoom(_)));
+    let unbound = kinds.iter().filter(is_unbound).count();
     SIGNS_OF_TEXT.iter().any(|(least, least_unbound)| kinds.len() >= *least && unbound >= *least_unbound)
 }
 
