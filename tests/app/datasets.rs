@@ -223,7 +223,15 @@ fn the_transformer_goes_from_nothing_to_a_table() {
     );
     let results = scratch.json("eval runs/fdt --episodes 4 --json").remove(0);
     let stored: Value = serde_json::from_str(&scratch.read("runs/fdt/results.json")).unwrap();
-    assert_eq!(results["splits"], stored["splits"]);
+    let mut splits = results["splits"].clone();
+    for split in splits.as_object_mut().unwrap().values_mut() {
+        // Only `eval` tells the endings.
+        for field in ["endings", "looped"] {
+            assert!(split.as_object_mut().unwrap().remove(field).is_some());
+            assert!(split["random"].as_object_mut().unwrap().remove(field).is_some());
+        }
+    }
+    assert_eq!(splits, stored["splits"]);
     assert!(results["splits"]["size"]["random"]["pw_success"].is_f64() && results["gc_success"].is_f64());
     scratch.fails("rollout gotoobj --policy runs/fdt", 1, "add `--set feedback=MODE`");
     scratch.ok("rollout gotoobj --policy runs/fdt --set feedback=all");
