@@ -36,8 +36,8 @@ pub(super) fn draw(scene: &Scene<'_>, buffer: &mut Buffer) {
         let Look { symbol, filler, mut style } = look(&spot, scene.theme);
         let x = column % side;
         let y = row % (side / 2);
-        let own = symbol.get(x.wrapping_sub(first_column)).filter(|_| y == side / 4);
-        let mut shown = own.copied().unwrap_or(filler);
+        let is_symbol = y == side / 4 && (first_column..first_column + 2).contains(&x);
+        let mut shown = if is_symbol { symbol[x - first_column] } else { filler };
         let is_free = shown == ' ' || spot.cell.glyph.shape == Shape::Floor;
         if let Some(line) = path_symbol(&spot, side, x, y)
             && is_free
