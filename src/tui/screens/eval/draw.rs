@@ -121,19 +121,32 @@ fn draw_endings(eval: &Eval, space: &mut Space, buffer: &mut Buffer) {
             chosen_row = rows.len() - 1;
         }
     }
-    let area = space.top((rows.len().max(1) + BORDER).min(space.height() / 2));
-    let inside = boxed("Endings", STRONG, area, buffer);
-    draw_list(rows.len(), chosen_row, |index| rows[index].clone(), inside, buffer);
-    let note = match eval.policy.episodes {
+    let title = match eval.policy.episodes {
         done if done < eval.wanted_episodes => format!("{done} of {}", eval.wanted_episodes),
-        _ => format!("{} failed", eval.episodes.failures()),
+        done => count_of(done as usize, "episode"),
     };
-    footnote(Line::default(), Line::styled(note, QUIET), area, buffer);
+    let area = space.top((rows.len() + 1 + BORDER).min(space.height() / 2));
+    let mut inside = boxed(&title, STRONG, area, buffer);
+    inside.lines([Line::styled(" Endings", QUIET)], buffer);
+    draw_list(rows.len(), chosen_row, |index| rows[index].clone(), inside, buffer);
+    footnote(
+        Line::default(),
+        Line::styled(format!("{} failed", eval.episodes.failures()), QUIET),
+        area,
+        buffer,
+    );
 }
 
 fn draw_episodes(eval: &Eval, area: Rect, buffer: &mut Buffer) {
-    let mut inside = boxed("Episodes", STRONG, area, buffer);
-    let Some(section) = eval.episodes.chosen_section() else { return };
+    let Some(section) = eval.episodes.chosen_section() else {
+        return boxed("", STRONG, area, buffer).lines([], buffer);
+    };
+    let title = match section.is_loop {
+        true => "in a loop".into(),
+        false if section.entries.len() < eval.episodes.count(section.ending) => "not in a loop".into(),
+        false => in_words(section.ending),
+    };
+    let mut inside = boxed(&title, STRONG, area, buffer);
     let seed_width = inside.width().saturating_sub(15);
     inside.lines(
         [Line::styled(format!(" {:seed_width$}{:>6}{:>7}", "seed", "steps", "return"), QUIET)],
