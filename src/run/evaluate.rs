@@ -258,10 +258,21 @@ impl Summary {
     }
 
     pub fn figures(&self) -> String {
-        let ((low, high), success) = (self.interval(), self.success());
-        let (total, length) = (self.mean_return(), self.mean_length());
-        let scores: String =
-            self.columns().map(|(name, score)| format!(" {score:0$.3}", name.len().max(5))).collect();
+        self.figures_below(self)
+    }
+
+    /// In the columns of another's heading, which may have scores that this one lacks.
+    pub fn figures_below(&self, other: &Self) -> String {
+        let mut scores = String::new();
+        for (name, _) in other.columns() {
+            let own = self.columns().find(|(known, _)| *known == name);
+            let score = own.map_or("-".into(), |(_, score)| format!("{score:.3}"));
+            scores += &format!(" {score:>0$}", name.len().max(5));
+        }
+        let (low, high) = self.interval();
+        let success = self.success();
+        let total = self.mean_return();
+        let length = self.mean_length();
         format!("  {success:7.3}   {low:.3}-{high:.3} {total:7.3} {length:7.1}{scores} {:8}", self.episodes)
     }
 

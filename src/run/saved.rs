@@ -63,7 +63,8 @@ impl SavedRun {
         let folder = self.folder.shown();
         let id = self.config.setup.entry.id();
         let title = format!("{folder} on {id}, {} checkpoint (update {})", self.which.name(), self.step);
-        let rows = [("", policy.heading()), ("policy", policy.figures()), ("random", random.figures())];
+        let rows =
+            [("", policy.heading()), ("policy", policy.figures()), ("random", random.figures_below(policy))];
         let lines = [title].into_iter().chain(rows.map(|(name, figures)| format!("{name:6}{figures}")));
         let tables = [
             lines.collect(),

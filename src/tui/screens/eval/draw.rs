@@ -76,7 +76,8 @@ pub(super) fn screen(eval: &Eval, area: Rect, buffer: &mut Buffer, theme: Theme)
 fn draw_figures(eval: &Eval, space: &mut Space, buffer: &mut Buffer) {
     let bar_width = space.width().saturating_sub(eval.policy.heading().len() + 8).min(40);
     let row = |name: &str, summary: &Summary, text: Style, filled: Style| {
-        let mut line = Line::from(Span::styled(format!("{name:6}{}  ", summary.figures()), text));
+        let mut line =
+            Line::from(Span::styled(format!("{name:6}{}  ", summary.figures_below(&eval.policy)), text));
         line.extend(bar(summary.success(), bar_width, filled));
         line
     };
