@@ -60,16 +60,19 @@ impl Endings {
     }
 }
 
-/// A row for each of the policy's endings, beside the share that the random baseline has of it.
+/// A row for each of the policy's endings, and then for those that only the random baseline has.
 pub(super) fn table(policy: &Summary, random: &Summary) -> Vec<String> {
-    let width = policy.endings().map(|(ending, _)| ending.len()).fold(OUT_OF_TIME.len(), usize::max);
+    let mut endings = Vec::from_iter(policy.endings());
+    let only_at_random = random.endings().filter(|(ending, _)| policy.endings.count(ending) == 0);
+    endings.extend(only_at_random.map(|(ending, _)| (ending, 0)));
+    let width = endings.iter().map(|(ending, _)| ending.len()).fold(OUT_OF_TIME.len(), usize::max);
     let row = |label: &str, count: u64, at_random: Option<u64>| {
         let share = policy.mean(count as f64);
         let at_random = at_random.map_or("-".into(), |count| format!("{:.3}", random.mean(count as f64)));
         format!("{label:width$} {count:9} {share:6.3} {at_random:>7}")
     };
     let mut lines = vec![format!("{:width$}  episodes  share  random", "ending")];
-    for (ending, count) in policy.endings() {
+    for (ending, count) in endings {
         lines.push(row(&in_words(ending), count, Some(random.endings.count(ending))));
         if let (OUT_OF_TIME, Some(loops @ 1..)) = (ending, policy.loops()) {
             lines.push(row("  in a loop", loops, random.loops()));
