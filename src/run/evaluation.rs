@@ -19,6 +19,7 @@ pub(crate) struct Evaluation {
     first_seed: u64,
     which: Which,
     step: u64,
+    is_greedy: bool,
 }
 
 impl Evaluation {
@@ -52,7 +53,17 @@ impl Evaluation {
             ByTrial::measure(env, &policy, || run.policy(env), levels)
         })?;
         let environment = run.config.setup.entry.id().into();
-        Ok(Self { policy, random, splits, trials, environment, first_seed, which: run.which, step: run.step })
+        Ok(Self {
+            policy,
+            random,
+            splits,
+            trials,
+            environment,
+            first_seed,
+            which: run.which,
+            step: run.step,
+            is_greedy: run.is_greedy(),
+        })
     }
 
     pub fn to_json(&self) -> Value {
@@ -63,6 +74,7 @@ impl Evaluation {
         results["environment"] = self.environment.as_str().into();
         results["seed"] = self.first_seed.into();
         results["checkpoint"] = self.which.name().into();
+        results["greedy"] = self.is_greedy.into();
         results["step"] = self.step.into();
         results
     }

@@ -10,6 +10,7 @@ use super::{
 };
 use crate::console;
 use crate::env::Env;
+use crate::text::one_line;
 
 /// A run's config with one of its checkpoints.
 pub(crate) struct SavedRun {
@@ -18,6 +19,8 @@ pub(crate) struct SavedRun {
     pub which: Which,
     pub step: u64,
     pub checkpoint: Checkpoint,
+    /// What the user has laid over the run's own config.
+    settings: Vec<Setting>,
 }
 
 impl SavedRun {
@@ -41,7 +44,7 @@ impl SavedRun {
         if let Some(origin) = origin {
             warn_of_changes(&origin, &config, settings, &folder);
         }
-        Self::with_config(folder, which, config)
+        Ok(Self { settings: settings.to_vec(), ..Self::with_config(folder, which, config)? })
     }
 
     pub(super) fn with_config(folder: Folder, which: Which, config: Config) -> Result<Self> {
@@ -49,7 +52,12 @@ impl SavedRun {
         ensure!(path.exists(), "{} has no {} checkpoint yet", folder.path().display(), which.name());
         let (checkpoint, progress) = Checkpoint::read(&path)?;
         ledger::warn_if_foreign(&folder, &checkpoint, &path)?;
-        Ok(Self { folder, config, which, step: progress.step, checkpoint })
+        Ok(Self { folder, config, which, step: progress.step, checkpoint, settings: Vec::new() })
+    }
+
+    /// Whether its policy takes the likeliest action, and does not draw one.
+    pub fn is_greedy(&self) -> bool {
+        self.config.common.eval.greedy
     }
 
     /// An evaluation's results as a plain table.
@@ -62,7 +70,13 @@ impl SavedRun {
     ) -> String {
         let folder = self.folder.shown();
         let id = self.config.setup.entry.id();
-        let title = format!("{folder} on {id}, {} checkpoint (update {})", self.which.name(), self.step);
+        let mut title = format!("{folder} on {id}, {} checkpoint (update {})", self.which.name(), self.step);
+        if self.is_greedy() {
+            title += ", greedy";
+        }
+        for (key, value) in self.settings.iter().filter(|(key, _)| !same_key(key, "eval.greedy")) {
+            title += &one_line(&format!(", {key}={value}"));
+        }
         let rows =
             [("", policy.heading()), ("policy", policy.figures()), ("random", random.figures_below(policy))];
         let lines = [title].into_iter().chain(rows.map(|(name, figures)| format!("{name:6}{figures}")));

@@ -235,7 +235,8 @@ impl Screen for Eval {
     }
 
     fn badge(&self) -> Line<'static> {
-        format!("{}, update {}", self.run.which.name(), self.run.step).into()
+        let manner = if self.run.is_greedy() { "greedy, " } else { "" };
+        format!("{manner}{}, update {}", self.run.which.name(), self.run.step).into()
     }
 
     fn keys(&self) -> Vec<Binding> {
