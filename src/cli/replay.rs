@@ -80,7 +80,7 @@ fn open(source: &Source) -> Result<Recording> {
 }
 
 fn print_one(mut viewer: Viewer, run: Option<&SavedRun>, args: &Args, out: &mut Output) -> Result<()> {
-    let mut onlooker = run.map(|run| Onlooker::new(run, &mut viewer)).transpose()?;
+    let mut onlooker = run.map(|run| Onlooker::new(run, &mut viewer)).transpose()?.map(Onlooker::without_bot);
     print_each(viewer.recording().frames(), args, out, |index, out| {
         let text = viewer.recording().text(index)?;
         let mut decision = None;

@@ -22,6 +22,11 @@ impl Onlooker {
         Ok(Self { reviewer: Reviewer::new(run, &setup)?, setup, present: None })
     }
 
+    pub fn without_bot(mut self) -> Self {
+        self.reviewer.leave_out_bot();
+        self
+    }
+
     pub fn spec(&self) -> &Spec {
         self.setup.env.spec()
     }

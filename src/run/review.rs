@@ -56,6 +56,11 @@ impl Reviewer {
         Ok(Self { policy, bot })
     }
 
+    /// For when its advice would not be shown, since a bot can take far longer than a policy.
+    pub fn leave_out_bot(&mut self) {
+        self.bot = None;
+    }
+
     pub fn review(&mut self, episode: &Episode) -> Result<Review> {
         let advice = match &mut self.bot {
             Some(bot) => {
