@@ -169,10 +169,11 @@ pub(super) fn difference(reel: &Reel, position: usize) -> Result<Option<String>>
     };
     Ok(match (Note::parse(&left), Note::parse(&right)) {
         (Some((left, _)), Some((right, _))) => (left.led_by != right.led_by).then(|| {
-            let step = left.step.max(right.step);
+            // A frame shows what its action led to, and the choice was made in the one before.
+            let step = left.step.max(right.step).saturating_sub(1);
             let [left, right] = [left, right].map(|note| note.led_by.to_string().to_lowercase());
             format!(
-                "They first differ at step {step}: {left} in {}, {right} in {}.",
+                "At step {step} they chose differently: {left} in {}, {right} in {}.",
                 reel.name(0),
                 reel.name(1)
             )
