@@ -1,12 +1,13 @@
 //! A continuous world: cells as blocks with their letters, and bodies at their exact places with what they see.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::f64::consts::FRAC_PI_4;
 
 use ratatui::buffer::Buffer;
 use ratatui::style::Style;
 
 use super::dots::{self, Dot};
+use super::marks::length;
 use super::palette::{Light, Palette};
 use super::size::has_dots;
 use super::{Scene, Size, symbols};
@@ -57,7 +58,7 @@ fn draw_dots(scene: &Scene<'_>, buffer: &mut Buffer) {
         }
         let spot = scene.spot(y / side, x / side);
         match spot.cell.glyph.shape {
-            Shape::Floor if path.contains(&(x, y)) => Dot::Figure(palette.dim(Color::Cyan)),
+            Shape::Floor if let Some(is_recent) = path.get(&(x, y)) => Dot::Figure(palette.path(*is_recent)),
             Shape::Floor if spot.heat.is_none() && watchers.iter().any(|body| sees(body, point)) => {
                 Dot::Ground(palette.floor(Light::InView, false))
             }
@@ -83,16 +84,17 @@ fn sees(body: &Body, point: Point) -> bool {
     })
 }
 
-fn path_dots(scene: &Scene<'_>) -> HashSet<(usize, usize)> {
+/// With whether each is recent.
+fn path_dots(scene: &Scene<'_>) -> HashMap<(usize, usize), bool> {
     let side = scene.side as f64;
-    let mut dots = HashSet::new();
-    for [from, to] in scene.marks.iter().flat_map(|marks| marks.moves()) {
-        let count = ((to.0 - from.0).hypot(to.1 - from.1) * side).ceil();
+    let mut dots = HashMap::new();
+    for ([from, to], is_recent) in scene.marks.iter().flat_map(|marks| marks.moves()) {
+        let count = (length([from, to]) * side).ceil();
         for step in 0..=count as usize {
             let share = step as f64 / count;
             let x = from.0 + (to.0 - from.0) * share;
             let y = from.1 + (to.1 - from.1) * share;
-            dots.insert(((x * side) as usize, (y * side) as usize));
+            dots.entry(((x * side) as usize, (y * side) as usize)).or_insert(is_recent);
         }
     }
     dots

@@ -108,14 +108,14 @@ impl Palette {
         self.either(16, Ink::Black)
     }
 
-    pub fn path(self) -> Ink {
-        self.either(51, Ink::LightCyan)
+    pub fn path(self, is_recent: bool) -> Ink {
+        if is_recent { self.either(51, Ink::LightCyan) } else { self.either(23, Ink::Blue) }
     }
 
-    /// A ground for a share from 0 to 1 of the most visits that any cell had.
+    /// A ground for a share from 0 to 1 of the most visits that any cell had. It keeps clear of lava's hues.
     pub fn heat(self, share: f64) -> Ink {
-        const RICH: [u8; 6] = [17, 54, 90, 125, 160, 202];
-        const BASIC: [Ink; 3] = [Ink::Blue, Ink::Magenta, Ink::Red];
+        const RICH: [u8; 6] = [17, 24, 31, 38, 81, 159];
+        const BASIC: [Ink; 3] = [Ink::Blue, Ink::Cyan, Ink::LightCyan];
         let level = |count: usize| ((share * count as f64) as usize).min(count - 1);
         self.either(RICH[level(RICH.len())], BASIC[level(BASIC.len())])
     }

@@ -48,7 +48,7 @@ pub(super) fn draw(scene: &Scene<'_>, buffer: &mut Buffer) {
         if let Some(line) = path_symbol(&spot, side, x / 2, y / 2)
             && buffer[place].symbol() == " "
         {
-            buffer[place].set_char(line).set_fg(scene.palette.path());
+            buffer[place].set_char(line).set_fg(scene.palette.path(spot.exits.is_recent));
         }
     }
 }
@@ -105,7 +105,7 @@ fn draw_overview(scene: &Scene<'_>, buffer: &mut Buffer) {
         let Spot { cell, light, floor, exits, .. } = scene.spot(row, column);
         match cell.glyph.shape {
             _ if cell.is_wall() => Dot::Figure(scene.palette.wall(light)),
-            Shape::Floor if exits.symbol().is_some() => Dot::Figure(scene.palette.path()),
+            Shape::Floor if exits.symbol().is_some() => Dot::Figure(scene.palette.path(exits.is_recent)),
             Shape::Floor | Shape::Void => Dot::Ground(floor),
             Shape::Carpet => Dot::Ground(scene.palette.dim(cell.color)),
             _ => Dot::Figure(scene.palette.thing(cell.color, light)),

@@ -38,12 +38,12 @@ pub(super) fn draw(scene: &Scene<'_>, buffer: &mut Buffer) {
         let y = row % (side / 2);
         let is_symbol = y == side / 4 && (first_column..first_column + 2).contains(&x);
         let mut shown = if is_symbol { symbol[x - first_column] } else { filler };
-        let is_free = shown == ' ' || spot.cell.glyph.shape == Shape::Floor;
+        let is_free = spot.cell.glyph.shape == Shape::Floor || (shown == ' ' && spot.exits.is_recent);
         if let Some(line) = path_symbol(&spot, side, x, y)
             && is_free
         {
             shown = line;
-            style = style.fg(scene.palette.path());
+            style = style.fg(scene.palette.path(spot.exits.is_recent));
         }
         buffer[place].reset();
         buffer[place].set_char(shown).set_style(style);
