@@ -78,7 +78,7 @@ pub(crate) use prune::prune;
 pub(crate) use queue::{Task, ask, slurm_command, tasks_in_queue};
 pub(crate) use reopen::{Reuse, check_reusable};
 pub(crate) use request::{Message, Request, TICKET_VARIABLE, own_ticket, unique_name};
-pub(crate) use review::{Review, Reviewer};
+pub(crate) use review::{Review, Reviewer, agents_ends};
 pub(crate) use saved::SavedRun;
 pub(crate) use source::Source;
 pub(crate) use splits::{Split, SplitResult};

@@ -14,9 +14,17 @@ pub(crate) struct Review {
     pub advice: Vec<Option<usize>>,
     /// The codes of each step that was taken.
     actions: Vec<Vec<usize>>,
+    /// For each of several agents, the number of steps after which it was done. Empty for a lone agent.
+    pub ends: Vec<Option<usize>>,
 }
 
 impl Review {
+    /// The last step at which an agent had a choice.
+    pub fn last_step_of(&self, agent: usize) -> usize {
+        let end = self.ends.get(agent).copied().flatten().unwrap_or(usize::MAX);
+        end.min(self.decisions.len()).saturating_sub(1)
+    }
+
     pub fn taken(&self, step: usize) -> Option<&[usize]> {
         self.actions.get(step).map(Vec::as_slice)
     }
@@ -72,6 +80,25 @@ impl Reviewer {
             decisions: self.policy.decisions(episode)?.to_vec(),
             advice,
             actions: episode.history().map(<[usize]>::to_vec).collect(),
+            ends: agents_ends(episode)?,
         })
     }
+}
+
+/// See [`Review::ends`].
+pub(crate) fn agents_ends(episode: &Episode) -> Result<Vec<Option<usize>>> {
+    if episode.outcomes().len() == 1 {
+        return Ok(Vec::new());
+    }
+    let mut ends = vec![None; episode.outcomes().len()];
+    let mut past = Episode::start(episode.env().duplicate(), episode.seed())?;
+    for codes in episode.history() {
+        past.play(codes)?;
+        for (end, outcome) in ends.iter_mut().zip(past.outcomes()) {
+            if outcome.is_over() {
+                end.get_or_insert(past.steps());
+            }
+        }
+    }
+    Ok(ends)
 }

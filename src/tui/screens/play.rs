@@ -349,6 +349,7 @@ impl Screen for Play {
             agent: self.agent,
             spec: self.setup.env.spec(),
             remarks: &[],
+            theme,
         });
         let view = &View::of(self.agent, &self.episode);
         Stage { view, legend: self.legend(), scroll: 0, zoom: &self.zoom, policy, theme }.draw(area, buffer);

@@ -56,7 +56,7 @@ pub(super) fn screen(eval: &Eval, area: Rect, buffer: &mut Buffer, theme: Theme)
     if let Some(trials) = &trials {
         draw_trials(trials, if fits_side { side.bottom(trials_rows) } else { across }, buffer);
     }
-    draw_policy(eval, &mut side, buffer);
+    draw_policy(eval, &mut side, buffer, theme);
     let legend = Legend::of(&frame, &eval.run.config.setup.env.spec().legend, size, theme);
     let legend_rows = legend.height(side.inset(1).width());
     if let Some(panel) = frame.panels.get(1) {
@@ -205,7 +205,7 @@ fn marks(eval: &Eval) -> (Marks, String) {
     (marks, meaning.into())
 }
 
-fn draw_policy(eval: &Eval, space: &mut Space, buffer: &mut Buffer) {
+fn draw_policy(eval: &Eval, space: &mut Space, buffer: &mut Buffer, theme: Theme) {
     let (Some(study), Some(entry)) = (&eval.study, eval.episodes.chosen()) else {
         let mut inside = boxed("Policy", STRONG, space.top(3), buffer).inset(1);
         let words = if eval.worker.is_busy { "Going through it…" } else { "" };
@@ -215,6 +215,7 @@ fn draw_policy(eval: &Eval, space: &mut Space, buffer: &mut Buffer) {
     let mut remarks = Vec::new();
     remarks.extend(entry.period.map(|period| format!("repeats a cycle of {}", count_of(period, "step"))));
     remarks.extend(study.trail.remark_on_sight(&spec.legend));
-    let pane = PolicyPane { review: &study.review, step: eval.step(), agent: 0, spec, remarks: &remarks };
+    let pane =
+        PolicyPane { review: &study.review, step: eval.step(), agent: 0, spec, remarks: &remarks, theme };
     pane.draw(space.top(pane.height(space.width())), buffer);
 }

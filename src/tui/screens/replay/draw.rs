@@ -42,7 +42,7 @@ impl Replay {
     fn stage<'a>(&'a self, side: &'a Side, legend: &'a [LegendEntry], theme: Theme) -> Stage<'a> {
         let policy = side.onlooker.as_ref().and_then(|onlooker| {
             let (review, step) = onlooker.present.as_ref()?;
-            Some(PolicyPane { review, step: *step, agent: 0, spec: onlooker.spec(), remarks: &[] })
+            Some(PolicyPane { review, step: *step, agent: 0, spec: onlooker.spec(), remarks: &[], theme })
         });
         Stage { view: &side.view, legend, scroll: self.scroll, zoom: &self.zoom, policy, theme }
     }
