@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::{Advisor, Decision, SavedRun, bot_policy};
+use super::{Advisor, Decision, Distribution, SavedRun, bot_policy};
 use crate::env::Episode;
 use crate::worlds::Setup;
 
@@ -33,6 +33,16 @@ impl Review {
     pub fn chosen(&self, step: usize) -> &[usize] {
         let own = self.decisions.get(step).map(|decision| &decision.codes[..]);
         self.taken(step).or(own).unwrap_or_default()
+    }
+
+    /// The policy's likeliest discrete action at a step, with its probability.
+    pub fn likeliest(&self, step: usize, agent: usize) -> Option<(usize, f32)> {
+        match &self.decisions.get(step)?.agents.get(agent)?.distributions[..] {
+            [Distribution::Categorical(probabilities)] => {
+                probabilities.iter().copied().enumerate().max_by(|one, other| one.1.total_cmp(&other.1))
+            }
+            _ => None,
+        }
     }
 
     /// The steps at which the action taken was not the bot's.

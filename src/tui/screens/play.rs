@@ -201,10 +201,14 @@ impl Play {
         let ActionSpace::Discrete(names) = &spec.actions else {
             return Ok(format!("Hint: {}", spec.step_to_text(&codes)));
         };
-        let action = codes[self.agent];
+        // A policy's draw may be an action that it thinks little of.
+        let likeliest =
+            self.policy.as_ref().and_then(|(_, review)| review.likeliest(self.episode.steps(), self.agent));
+        let action = likeliest.map_or(codes[self.agent], |(action, _)| action);
         let playable = spec.playable().iter().position(|name| *name == names[action]).unwrap_or(action);
         let binding = self.action_binding(playable, &names[action]);
-        Ok(format!("Hint: {} ({})", binding.word, binding.short_label()))
+        let odds = likeliest.map(|(_, probability)| format!(", with probability {probability:.2}"));
+        Ok(format!("Hint: {} ({}){}", binding.word, binding.short_label(), odds.unwrap_or_default()))
     }
 
     fn action_binding(&self, action: usize, name: &str) -> Binding {
