@@ -35,7 +35,7 @@ pub(super) enum Command {
     Reward(isize),
     Failure(isize),
     Difference(isize),
-    /// The other of two recordings.
+    /// The other of two recordings, or the next of several agents.
     Side,
     Metric(isize),
     Axis,

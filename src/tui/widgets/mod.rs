@@ -21,7 +21,7 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 pub(crate) use chart::{Chart, Cursor, Curve, MAX_BRIGHT_CURVES, Spread, XAxis, YAxis, chart_text};
 pub(super) use chart::{baseline_style, curve_digit, curve_style};
 pub(super) use list::draw_list;
-pub(super) use map::{Legend, Map, Marks, Size, Zoom, legend_lines, symbol};
+pub(super) use map::{Legend, Map, Marks, Size, Zoom, legend_lines, strip_line, symbol};
 pub(super) use picker::{Choice, Picker};
 pub(super) use policy::PolicyPane;
 pub(super) use space::Space;

@@ -11,6 +11,7 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
+use unicode_width::UnicodeWidthStr;
 
 use super::{Eval, Heat};
 use crate::env::{OUT_OF_TIME, SUCCESS};
@@ -21,7 +22,7 @@ use crate::tui::Theme;
 use crate::tui::theme::{ACCENT, BAD, GOOD, QUIET, STRONG, WARNING};
 use crate::tui::widgets::{
     FEWEST_TRIALS_ROWS, Legend, Map, Marks, PolicyPane, Size, Space, banner, bar, boxed, draw_boxed,
-    draw_list, draw_trials, fit, footnote, pad, table_lines, wrap,
+    draw_list, draw_trials, fit, footnote, pad, strip_line, table_lines, wrap,
 };
 
 const BORDER: usize = 2;
@@ -30,6 +31,7 @@ const LISTS_WIDTH: (usize, usize) = (23, 32);
 const POLICY_WIDTH: (usize, usize) = (27, 42);
 /// Below this the policy's pane gives way to the map.
 const MIN_WIDTH_FOR_POLICY: usize = 66;
+const MOST_AGENTS_NAMED: usize = 8;
 
 pub(super) fn screen(eval: &Eval, area: Rect, buffer: &mut Buffer, theme: Theme) {
     let mut space = Space(area);
@@ -39,7 +41,7 @@ pub(super) fn screen(eval: &Eval, area: Rect, buffer: &mut Buffer, theme: Theme)
     draw_endings(eval, &mut lists, buffer);
     draw_episodes(eval, lists.0, buffer);
 
-    let frame = eval.shown.as_ref().map(|episode| episode.env().frame()).unwrap_or_default();
+    let frame = eval.shown.as_ref().map(|episode| episode.env().frame_of(eval.agent)).unwrap_or_default();
     let side_width =
         if width < MIN_WIDTH_FOR_POLICY { 0 } else { (width / 4).clamp(POLICY_WIDTH.0, POLICY_WIDTH.1) };
     let trials = eval.trials();
@@ -51,12 +53,22 @@ pub(super) fn screen(eval: &Eval, area: Rect, buffer: &mut Buffer, theme: Theme)
         rows if 2 * rows <= space.height() => rows,
         _ => FEWEST_TRIALS_ROWS.min(space.height() / 2),
     });
+    // A mission goes below the map if the whole map leaves room for it, and else across the map and the policy.
+    let mut mission = banner(&frame, space.width().saturating_sub(side_width + BORDER + 2));
+    if frame.panels.first().is_some_and(|map| map.height + BORDER + mission.len() > space.height()) {
+        mission.clear();
+        let mut rows = banner(&frame, space.width().saturating_sub(2));
+        rows.truncate(space.height() / 3);
+        Space(space.top(rows.len())).inset(1).lines(rows, buffer);
+    }
     let mut side = Space(space.right(side_width));
-    let size = draw_map(eval, &frame, space.0, buffer, theme);
+    let size = draw_map(eval, &frame, mission, space.0, buffer, theme);
     if let Some(trials) = &trials {
         draw_trials(trials, if fits_side { side.bottom(trials_rows) } else { across }, buffer);
     }
     draw_policy(eval, &mut side, buffer, theme);
+    let width = side.width();
+    side.lines(frame.strips.iter().map(|strip| strip_line(strip, width, theme)), buffer);
     let legend = Legend::of(&frame, &eval.run.config.setup.env.spec().legend, size, theme);
     let legend_rows = legend.height(side.inset(1).width());
     if let Some(panel) = frame.panels.get(1) {
@@ -163,19 +175,25 @@ fn draw_episodes(eval: &Eval, area: Rect, buffer: &mut Buffer) {
 }
 
 /// Returns the size that the map has.
-fn draw_map(eval: &Eval, frame: &Frame, area: Rect, buffer: &mut Buffer, theme: Theme) -> Size {
+fn draw_map(
+    eval: &Eval,
+    frame: &Frame,
+    mission: Vec<Line<'_>>,
+    area: Rect,
+    buffer: &mut Buffer,
+    theme: Theme,
+) -> Size {
     let (Ok(played), Some(panel)) = (eval.played(), frame.panels.first()) else {
         boxed("", STRONG, area, buffer);
         return Size::SYMBOLS;
     };
-    let title = format!("Seed {}, step {} of {}", played.seed, eval.step(), played.steps);
+    let text_width = usize::from(area.width).saturating_sub(BORDER + 2);
+    let mut title = format!("Seed {}, step {} of {}", played.seed, eval.step(), played.steps);
+    if title.len() > text_width {
+        title = format!("Step {} of {}", eval.step(), played.steps);
+    }
     let mut inside = boxed(&title, STRONG, area, buffer);
-    let text_width = inside.width().saturating_sub(2);
-    let mission = banner(frame, text_width);
-    // The whole map comes before the whole mission.
-    let mission_rows =
-        mission.len().min(inside.height().saturating_sub(panel.height).max(1)).min(inside.height() / 2);
-    let height = inside.height() - mission_rows;
+    let height = inside.height().saturating_sub(mission.len());
     let fitting = Size::fitting(panel, inside.width(), height, theme);
     let size = eval.zoom.size(fitting, fitting.fits(panel, inside.width(), height), theme);
     let rows = size.height(panel).min(height);
@@ -184,8 +202,14 @@ fn draw_map(eval: &Eval, frame: &Frame, area: Rect, buffer: &mut Buffer, theme: 
     let (marks, meaning) = marks(eval);
     let part = Map { panel, size, marks: Some(&marks), theme }.draw(place, buffer);
     inside.inset(1).lines(mission.into_iter().map(Line::centered), buffer);
-    let part = Line::styled(part.unwrap_or_default(), QUIET);
-    footnote(Line::styled(fit(&meaning, text_width), QUIET), part, area, buffer);
+    let meaning = Line::styled(fit(&meaning, text_width), QUIET);
+    match part {
+        Some(part) if meaning.width() + part.width() + 2 <= text_width => {
+            footnote(meaning, Line::styled(part, QUIET), area, buffer);
+        }
+        Some(_) => footnote(Line::styled("a part; Z zooms out", QUIET), Line::default(), area, buffer),
+        None => footnote(meaning, Line::default(), area, buffer),
+    }
     size
 }
 
@@ -213,9 +237,23 @@ fn draw_policy(eval: &Eval, space: &mut Space, buffer: &mut Buffer, theme: Theme
     };
     let spec = eval.run.config.setup.env.spec();
     let mut remarks = Vec::new();
-    remarks.extend(entry.period.map(|period| format!("repeats a cycle of {}", count_of(period, "step"))));
+    match entry.period {
+        Some(1) => remarks.push("ends stuck in one state".into()),
+        Some(period) => remarks.push(format!("ends in a cycle of {period} steps")),
+        None => {}
+    }
+    let ends = Vec::from_iter(study.review.ends.iter().flatten().map(usize::to_string));
+    if (1..=MOST_AGENTS_NAMED).contains(&ends.len()) {
+        remarks.push(format!("the agents end at steps {}", ends.join(", ")));
+    }
     remarks.extend(study.trail.remark_on_sight(&spec.legend));
-    let pane =
-        PolicyPane { review: &study.review, step: eval.step(), agent: 0, spec, remarks: &remarks, theme };
+    let pane = PolicyPane {
+        review: &study.review,
+        step: eval.step(),
+        agent: eval.agent,
+        spec,
+        remarks: &remarks,
+        theme,
+    };
     pane.draw(space.top(pane.height(space.width())), buffer);
 }

@@ -23,7 +23,7 @@ use super::views::Inside;
 use super::{Play, Replay};
 use crate::env::{Episode, LegendEntry};
 use crate::recording::{DEFAULT_DELIMITER, Recorder, Recording};
-use crate::run::{ByTrial, Example, Played, SavedRun, SplitResult, Summary, Views};
+use crate::run::{ByTrial, Example, Played, SavedRun, SplitResult, Summary, Views, agents_ends};
 use crate::tui::Theme;
 use crate::tui::keys::{Binding, Command, Motion};
 use crate::tui::screen::{Screen, Session};
@@ -56,6 +56,10 @@ pub(crate) struct Eval {
     episodes: Episodes,
     /// The chosen episode, at the step that is shown.
     shown: Option<Episode>,
+    /// Whose view, path and policy are shown.
+    agent: usize,
+    /// Whether the episode still stands at the end where it opened.
+    is_just_opened: bool,
     worker: Worker,
     study: Option<Study>,
     /// A jump to a disagreement that waits for the study.
@@ -87,6 +91,8 @@ impl Eval {
             splits: Vec::new(),
             episodes: Episodes::default(),
             shown: None,
+            agent: 0,
+            is_just_opened: false,
             worker: Worker::start(run.clone()),
             study: None,
             awaited_jump: None,
@@ -118,10 +124,16 @@ impl Eval {
         if self.shown.as_ref().is_some_and(|shown| shown.seed() == played.seed) {
             return Ok(());
         }
-        let last_step = played.steps;
+        self.go_to_step(played.steps)?;
+        self.is_just_opened = true;
+        let agent = self.shown.as_ref().map_or(Ok(0), telling_agent)?;
+        self.follow_agent(agent)
+    }
+
+    fn follow_agent(&mut self, agent: usize) -> Result<()> {
+        self.agent = agent;
         self.study = None;
-        self.ask_for_study()?;
-        self.go_to_step(last_step)
+        self.ask_for_study()
     }
 
     fn ask_for_study(&mut self) -> Result<()> {
@@ -139,7 +151,7 @@ impl Eval {
             (Heat::Episode, _) => vec![played.clone()],
             _ => Vec::new(),
         };
-        self.worker.ask(Request { played, counted });
+        self.worker.ask(Request { played, agent: self.agent, counted });
         Ok(())
     }
 
@@ -149,13 +161,13 @@ impl Eval {
         let mut episode = Episode::start(env.clone(), played.seed)?;
         episode.retrace(played.seed, &played.actions[..step * env.spec().codes_per_step()])?;
         self.shown = Some(episode);
+        self.is_just_opened = false;
         Ok(())
     }
 
-    /// A step on from the end is the start.
-    fn step_by(&mut self, way: isize) -> Result<()> {
+    fn move_in_episode(&mut self, motion: Motion) -> Result<()> {
         let states = self.played()?.steps + 1;
-        self.go_to_step((self.step() + states).saturating_add_signed(way) % states)
+        self.go_to_step(motion.apply(self.step(), states, states.div_ceil(10)))
     }
 
     fn go_to_disagreement(&mut self, way: isize) -> Result<()> {
@@ -215,7 +227,10 @@ impl Eval {
         Recorder::new(&mut text, &name, &self.run.config.setup, DEFAULT_DELIMITER)?
             .begin_episode(played.seed, &played.actions)?;
         let recording = Recording::read(&name, &text[..], None)?;
-        let replay = Replay::new(recording, Some(Replay::DEFAULT_FPS), false);
+        let mut replay = Replay::new(recording, Some(Replay::DEFAULT_FPS), false);
+        if self.step() < played.steps {
+            replay.pause_at(self.step());
+        }
         Ok(Box::new(replay.with_policy(self.run.clone())?))
     }
 
@@ -227,6 +242,15 @@ impl Eval {
         }
         Ok(Box::new(Play::new(self.run.config.setup.clone(), episode).with_policy(&self.run)?))
     }
+}
+
+/// Of several agents, the first to have failed, or else the last to have finished.
+fn telling_agent(episode: &Episode) -> Result<usize> {
+    let ends = agents_ends(episode)?;
+    let agents = 0..ends.len();
+    let failed = agents.clone().filter(|agent| !episode.outcomes()[*agent].success);
+    let first_to_fail = failed.min_by_key(|agent| ends[*agent].unwrap_or(usize::MAX));
+    Ok(first_to_fail.or(agents.max_by_key(|agent| ends[*agent])).unwrap_or(0))
 }
 
 impl Screen for Eval {
@@ -253,6 +277,9 @@ impl Screen for Eval {
             .reversed(),
             Binding::jump('x', Command::Failure, "failure", "Next or previous failure"),
         ]);
+        if self.run.config.setup.env.spec().agents > 1 {
+            keys.push(Binding::char('a', Command::Side, "agent", "Follow the next agent"));
+        }
         if self.has_bot {
             let help = "Next or previous disagreement with the bot";
             keys.push(Binding::jump('d', Command::Difference, "disagreement", help));
@@ -268,6 +295,12 @@ impl Screen for Eval {
         keys.extend([
             Binding::char(' ', Command::Pause, pause, "Play or pause the episode"),
             Binding::pair(&[[Char('f'), Char('l')]], Command::Nudge, "", "First or last step"),
+            Binding::pair(
+                &[[Char('['), Char(']')]],
+                Command::Scroll,
+                "",
+                "A tenth of the episode back or on",
+            ),
             Zoom::binding(),
         ]);
         keys
@@ -282,10 +315,12 @@ impl Screen for Eval {
             Command::Move(motion) => self.episodes.go(motion),
             Command::Section(way) => self.episodes.go_to_section(way),
             Command::Failure(way) => ensure!(self.episodes.go_to_failure(way), "no episode has failed"),
-            Command::Step(way) => self.step_by(way)?,
+            Command::Step(1) if self.is_just_opened => self.go_to_step(0)?,
+            Command::Step(way) => self.move_in_episode(Motion::By(way))?,
+            Command::Scroll(way) => self.move_in_episode(Motion::Pages(way))?,
+            Command::Side => self.follow_agent((self.agent + 1) % self.run.config.setup.env.spec().agents)?,
             Command::Nudge(way) => {
-                let end = if way < 0 { Motion::First } else { Motion::Last };
-                self.go_to_step(end.apply(0, self.played()?.steps + 1, 1))?;
+                self.move_in_episode(if way < 0 { Motion::First } else { Motion::Last })?
             }
             Command::Difference(way) => self.go_to_disagreement(way)?,
             Command::Pause if !was_playing => self.next_step = Some(Instant::now()),
@@ -315,7 +350,8 @@ impl Screen for Eval {
     fn tick(&mut self, now: Instant, _: &mut Session) -> Result<bool> {
         self.last_poll = now;
         if self.next_step.take_if(|due| *due <= now).is_some() {
-            self.step_by(1)?;
+            let is_at_end = self.step() == self.played()?.steps;
+            self.move_in_episode(if is_at_end { Motion::First } else { Motion::By(1) })?;
             self.next_step = (self.step() < self.played()?.steps).then_some(now + PLAY_PACE);
         }
         self.take_arrivals()?;

@@ -14,6 +14,7 @@ pub(super) const MAX_COUNTED_STEPS: usize = 50_000;
 
 pub(super) struct Request {
     pub played: Played,
+    pub agent: usize,
     /// The episodes whose visits to count.
     pub counted: Vec<Played>,
 }
@@ -74,12 +75,12 @@ fn study(run: &SavedRun, reviewer: &mut Option<Reviewer>, request: &Request) -> 
     let mut episode = Episode::start(setup.env.clone(), played.seed)?;
     episode.retrace(played.seed, &played.actions)?;
     let review = reviewer.review(&episode)?;
-    let trail = Trail::of(setup.env.as_ref(), played)?;
+    let trail = Trail::of(setup.env.as_ref(), played, request.agent)?;
 
     let mut visits = vec![0; trail.shape.0 * trail.shape.1];
     let mut counted = 0;
     for other in &request.counted {
-        let other = Trail::of(setup.env.as_ref(), other)?;
+        let other = Trail::of(setup.env.as_ref(), other, request.agent)?;
         if other.shape == trail.shape {
             visits.iter_mut().zip(other.visits()).for_each(|(total, more)| *total += more);
             counted += 1;

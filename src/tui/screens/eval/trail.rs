@@ -22,9 +22,9 @@ pub(super) struct Trail {
 }
 
 impl Trail {
-    pub fn of(env: &dyn Env, played: &Played) -> Result<Self> {
+    pub fn of(env: &dyn Env, played: &Played, agent: usize) -> Result<Self> {
         let mut episode = Episode::start(env.duplicate(), played.seed)?;
-        let first = episode.env().frame();
+        let first = episode.env().frame_of(agent);
         let Some(map) = first.panels.first() else { return Ok(Self::default()) };
         let mut trail = Self { shape: (map.width, map.height), cells: map.cells.clone(), ..Self::default() };
         if !first.is_fully_observed && map.cells.iter().any(|cell| cell.lit) {
@@ -33,7 +33,10 @@ impl Trail {
         trail.add(0, &first);
         for codes in played.actions.chunks(env.spec().codes_per_step()) {
             episode.play(codes)?;
-            trail.add(episode.steps(), &episode.env().frame());
+            trail.add(episode.steps(), &episode.env().frame_of(agent));
+            if episode.outcomes()[agent].is_over() {
+                break;
+            }
         }
         Ok(trail)
     }
@@ -127,7 +130,7 @@ mod tests {
         let env = worlds::find("MiniGrid-MemoryS11-v0").unwrap().setup(settings).unwrap().env;
         let mut episode = Episode::start(env.clone(), 0).unwrap();
         episode.retrace(0, actions).unwrap();
-        let trail = Trail::of(env.as_ref(), &Played::of(&episode)).unwrap();
+        let trail = Trail::of(env.as_ref(), &Played::of(&episode), 0).unwrap();
         let remark = trail.remark_on_sight(&env.spec().legend);
         (trail, remark)
     }

@@ -91,6 +91,12 @@ impl Replay {
         Ok(Self { run: Some(run), ..self })
     }
 
+    /// Makes it open at a frame, and wait there.
+    pub(super) fn pause_at(&mut self, position: usize) {
+        self.reel.position = position;
+        self.set_playing(false);
+    }
+
     /// Makes it play at once, and close when the last frame has had its time.
     pub fn exit_at_end(&mut self) {
         self.exits = true;

@@ -7,8 +7,7 @@ use ratatui::text::{Line, Span};
 use super::{BORDER, GAP, Stage, draw_boxed, facts};
 use crate::frame::Frame;
 use crate::tui::theme::{ACCENT, QUIET};
-use crate::tui::widgets::map::{Legend, strip_line};
-use crate::tui::widgets::{Map, Size, Space, boxed, wrap};
+use crate::tui::widgets::{Legend, Map, Size, Space, boxed, strip_line, wrap};
 
 const FACTS_WIDTH: usize = 24;
 const MAX_STRIP_WIDTH: usize = 69;
