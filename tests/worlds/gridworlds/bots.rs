@@ -231,7 +231,8 @@ fn sokoban_is_given_up_exactly_when_it_cannot_be_solved() {
 }
 
 #[test]
-fn a_gem_that_cannot_be_caught_is_given_up() {
+fn a_lost_game_is_played_to_its_ending() {
     let mut episode = start("Catcher", &[("height", "3"), ("width", "40")], FIRST_SEED);
-    assert_eq!(finish(&mut episode), Err(GaveUp("the gem is out of reach")));
+    assert!(finish(&mut episode).is_ok());
+    assert_eq!(episode.ending(), Some("missed_gem"));
 }

@@ -2,7 +2,6 @@
 
 use super::scene::Scene;
 use super::{Advice, BLOCKED};
-use crate::env::GaveUp;
 
 pub(in crate::worlds::gridworlds) fn catch(scene: &Scene, gem: usize) -> Advice {
     let agent = scene.agent();
@@ -11,10 +10,8 @@ pub(in crate::worlds::gridworlds) fn catch(scene: &Scene, gem: usize) -> Advice 
     let wanted = if gem_row == bottom {
         // The next gem has yet to appear, and most columns are in reach from the middle.
         scene.size().width / 2
-    } else if column.abs_diff(gem_column) <= bottom - gem_row {
-        gem_column
     } else {
-        return Err(GaveUp("the gem is out of reach"));
+        gem_column
     };
     let next = agent.cell.wrapping_add_signed(wanted.cmp(&column) as isize);
     scene.moves(agent).find(|(_, to)| to.cell == next).map(|(action, _)| action).ok_or(BLOCKED)

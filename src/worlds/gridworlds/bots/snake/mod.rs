@@ -9,7 +9,6 @@ use self::cycle::Cycle;
 use super::super::board::WALL;
 use super::scene::Scene;
 use super::{Advice, GAME_OVER};
-use crate::env::GaveUp;
 
 /// A short cut leaves gaps in the body, which are no help until the tail has passed them. So it must leave at least
 /// this many free cells ahead of the head, and as many as the snake is long.
@@ -39,7 +38,8 @@ impl SnakeBot {
         let is_last_bite = body.len() + 1 == scene.size().interior() && scene.manhattan(head, food) == 1;
         let next = if is_last_bite { Some(food) } else { room.next_cell(body) };
         let action = scene.moves(scene.agent()).find(|(_, to)| Some(to.cell) == next);
-        action.map(|(action, _)| action).ok_or(GaveUp("every move hits a wall or the snake"))
+        // A trapped snake crashes, so that its episode has an ending.
+        Ok(action.map_or(0, |(action, _)| action))
     }
 }
 
