@@ -57,6 +57,9 @@ fn a_search_takes_names_first_then_descriptions_and_parameters() {
     check(&mut app(Home::default(), ""), &[("/feedback", &["By parameter", "feedback=none: Comments"])]);
     check(&mut app(Home::default(), ""), &[("/predator", &["By name", "By description"])]);
     check(&mut app(Home::default(), ""), &[("/doorkey-8x8\n", &["gridlab play  MiniGrid-DoorKey-8x8-v0"])]);
+    check(&mut app(Home::default(), ""), &[("/sokoban directed\n", &["play  GridWorlds-SokobanDirected"])]);
+    check(&mut app(Home::default(), ""), &[("/multi-agent", &["By name", "MultiAgentBox"])]);
+    check(&mut app(Home::default(), ""), &[("/gotolocals5\te", &["Settings", "BabyAI-GoToLocalS5"])]);
 }
 
 #[test]

@@ -12,6 +12,7 @@ impl Home {
             Mode::Browsing => self.browsing_keys(),
             Mode::Searching => Binding::list("choose", "Choose")
                 .into_iter()
+                .chain([Binding::new(&[KeyCode::Tab], Command::Confirm, "other keys", "")])
                 .chain(Binding::typing(TABS[self.tab].verb))
                 .collect(),
             Mode::Editing(editor) if editor.is_typing() => Binding::typing("set"),

@@ -28,6 +28,8 @@ pub(super) struct Hit {
 enum Rank {
     WholeName,
     StartOfName,
+    /// Each word starts a word of the name, as `directed` does not in `Undirected`.
+    WordsOfName,
     Name,
     Description,
     Parameter,
@@ -46,7 +48,7 @@ impl List {
     pub fn group_of(&self, hit: &Hit) -> &str {
         match hit.rank {
             _ if !self.is_filtered() => &self.all[hit.item].group,
-            Rank::WholeName | Rank::StartOfName | Rank::Name => "By name",
+            Rank::WholeName | Rank::StartOfName | Rank::WordsOfName | Rank::Name => "By name",
             Rank::Description => "By description",
             Rank::Parameter => "By parameter",
         }
@@ -102,7 +104,7 @@ impl List {
 
 /// Every word of the search must be somewhere. The rank is that of the word that is hardest to find.
 fn rank(item: &Item, search: &str, summaries: &Summaries) -> Option<(Rank, Option<String>)> {
-    let name = item.name.to_lowercase();
+    let name = letters_of(&item.name);
     let short_name = item.short_name.to_lowercase();
     if short_name == search {
         return Some((Rank::WholeName, None));
@@ -110,12 +112,15 @@ fn rank(item: &Item, search: &str, summaries: &Summaries) -> Option<(Rank, Optio
     if short_name.starts_with(search) {
         return Some((Rank::StartOfName, None));
     }
+    if search.split_whitespace().all(|word| starts_a_word(&item.name, &letters_of(word))) {
+        return Some((Rank::WordsOfName, None));
+    }
     let summary = match &item.kind {
         Kind::Run(source) => summaries.get(source.path()),
         _ => None,
     };
     let mut worst = (Rank::Name, None);
-    for word in search.split_whitespace().filter(|word| !name.contains(word)) {
+    for word in search.split_whitespace().filter(|word| !name.contains(&letters_of(word))) {
         let texts = summary.map_or_else(|| item.texts(), |summary| &summary.texts);
         let parts = [(Rank::Description, &texts.description), (Rank::Parameter, &texts.parameters)];
         let found = parts.into_iter().find_map(|(rank, lines)| {
@@ -125,4 +130,16 @@ fn rank(item: &Item, search: &str, summaries: &Summaries) -> Option<(Rank, Optio
         worst = worst.max(found?);
     }
     Some(worst)
+}
+
+/// In small letters and without hyphens, so that `multi-agent` finds `MultiAgent`.
+fn letters_of(name: &str) -> String {
+    name.to_lowercase().replace(['-', '_'], "")
+}
+
+/// A word starts at a capital, or after what is no letter or digit.
+fn starts_a_word(name: &str, letters: &str) -> bool {
+    let is_start =
+        |&(at, c): &(usize, char)| c.is_uppercase() || !name[..at].ends_with(char::is_alphanumeric);
+    name.char_indices().filter(is_start).any(|(at, _)| letters_of(&name[at..]).starts_with(letters))
 }

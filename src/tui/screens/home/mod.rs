@@ -193,6 +193,7 @@ impl Home {
                 self.list.search.clear();
                 self.list.filter_again(&self.summaries);
             }
+            Command::Confirm => self.mode = Mode::Browsing,
             Command::Type(c) => {
                 self.list.search.push(c);
                 self.list.filter(&self.summaries);
