@@ -132,3 +132,14 @@ fn an_arena_has_its_border_and_tells_its_bodies_apart() {
         "{shown}"
     );
 }
+
+#[test]
+fn with_sixteen_colours_a_grey_door_differs_from_the_wall() {
+    let theme = Theme { colors: Colors::Sixteen, ..UNICODE };
+    let frame = worlds::find("bosslevel").unwrap().default_setup().unwrap().env.frame();
+    let cells = || frame.panels[0].cells.iter().filter(|cell| cell.color == crate::frame::Color::Grey);
+    let wall = widgets::symbol(*cells().find(|cell| cell.is_wall()).unwrap(), theme);
+    let door = widgets::symbol(*cells().find(|cell| cell.glyph.unicode[0] == 'D').unwrap(), theme);
+    assert_ne!(door.style.bg, wall.style.fg);
+    assert_eq!(door.content, "D ");
+}

@@ -34,7 +34,7 @@ pub(super) fn tag_style(color: Color, theme: Theme) -> Style {
     let palette = Palette::of(theme);
     match theme.colors {
         Colors::None => STRONG.reversed(),
-        _ => Style::new().fg(palette.void()).bg(palette.block(color, Light::Plain)),
+        _ => Style::new().fg(palette.on_block(color)).bg(palette.block(color, Light::Plain)),
     }
 }
 

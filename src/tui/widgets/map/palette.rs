@@ -51,7 +51,7 @@ impl Palette {
     /// A darker shade, on which the full colours show.
     pub fn dim(self, color: Color) -> Ink {
         match color {
-            Color::Plain | Color::Grey => self.either(243, Ink::Gray),
+            Color::Plain | Color::Grey => self.either(243, Ink::DarkGray),
             Color::Faint => self.either(236, Ink::Black),
             Color::Red => self.either(88, Ink::Red),
             Color::Green => self.either(22, Ink::Green),
@@ -68,13 +68,23 @@ impl Palette {
         if light == Light::Unseen { self.dim(color) } else { self.full(color) }
     }
 
-    /// A colour that dark letters show on, and which every terminal has as a ground.
+    /// The colour of a thing that is drawn as a ground, with letters on it.
     pub fn block(self, color: Color, light: Light) -> Ink {
         match color {
             _ if self.is_rich => self.thing(color, light),
             Color::Orange => Ink::Yellow,
             _ => self.dim(color),
         }
+    }
+
+    /// The ink of letters on a [`Self::block`].
+    pub fn on_block(self, color: Color) -> Ink {
+        if self.is_dark_block(color) { Ink::White } else { self.void() }
+    }
+
+    /// Of sixteen colours the walls have the light grey, which leaves a grey door the dark one.
+    pub fn is_dark_block(self, color: Color) -> bool {
+        !self.is_rich && matches!(color, Color::Plain | Color::Grey)
     }
 
     pub fn wall(self, light: Light) -> Ink {

@@ -43,7 +43,10 @@ pub(super) fn draw(scene: &Scene<'_>, buffer: &mut Buffer) {
         let is_middle_row = y / 2 == side / 4;
         if spot.cell.glyph.shape == Shape::Letter && is_middle_row && x / 2 == (side - 1) / 2 {
             let ground = scene.palette.block(spot.cell.color, spot.light);
-            buffer[place].set_char(spot.cell.glyph.unicode[0]).set_fg(scene.palette.void()).set_bg(ground);
+            buffer[place]
+                .set_char(spot.cell.glyph.unicode[0])
+                .set_fg(scene.palette.on_block(spot.cell.color))
+                .set_bg(ground);
         }
         if let Some(line) = path_symbol(&spot, side, x / 2, y / 2)
             && buffer[place].symbol() == " "

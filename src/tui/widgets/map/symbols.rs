@@ -76,14 +76,16 @@ fn without_colour(spot: &Spot, own: [char; 2]) -> Look {
 fn in_colour(spot: &Spot, own: [char; 2], theme: Theme) -> Look {
     let Spot { cell, light, floor, .. } = *spot;
     let palette = Palette::of(theme);
-    let either = |unicode: [char; 2], ascii: [char; 2]| if theme.ascii { ascii } else { unicode };
+    let needs_letters = theme.ascii || palette.is_dark_block(cell.color);
+    let either = |marks: [char; 2], letters: [char; 2]| if needs_letters { letters } else { marks };
     let on = |symbol: [char; 2], ink: Ink, ground: Ink| Look {
         symbol,
         filler: ' ',
         style: Style::new().fg(ink).bg(ground),
     };
     let ink = palette.thing(cell.color, light);
-    let block = |symbol: [char; 2]| on(symbol, palette.void(), palette.block(cell.color, light));
+    let block =
+        |symbol: [char; 2]| on(symbol, palette.on_block(cell.color), palette.block(cell.color, light));
     let ground = cell.under.map_or(floor, |(_, color)| palette.dim(color));
     match cell.glyph.shape {
         Shape::Block if cell.is_wall() && light == Light::Unseen && !theme.ascii => {
