@@ -68,7 +68,7 @@ fn label(world: &World, character: usize) -> char {
 }
 
 /// One entry for each kind of body. The chosen agent's body is the last.
-fn body_legend(bodies: &[Body]) -> Vec<(Cell, String)> {
+fn body_legend(bodies: &[Body], you: &str) -> Vec<(Cell, String)> {
     let mut entries: Vec<(Cell, String)> = Vec::new();
     let Some((own, others)) = bodies.split_last() else { return entries };
     let meaning = |body: &Body| match body.color {
@@ -76,7 +76,7 @@ fn body_legend(bodies: &[Body]) -> Vec<(Cell, String)> {
         Color::Purple => "another agent, recoloured",
         _ => "another agent",
     };
-    for (body, meaning) in [(own, "you")].into_iter().chain(others.iter().map(|body| (body, meaning(body)))) {
+    for (body, meaning) in [(own, you)].into_iter().chain(others.iter().map(|body| (body, meaning(body)))) {
         if entries.iter().all(|(_, known)| known != meaning) {
             let glyph = Glyph::new([body.label, '→'], [body.label, '>'], Shape::Agent);
             entries.push((Cell::new(glyph, body.color), meaning.into()));
@@ -98,7 +98,9 @@ pub(super) fn frame(rules: &Rules, eyes: &Eyes, world: &World, chosen: usize) ->
         .chain([chosen])
     {
         let (heading, cell) = match world.agents.get(character) {
-            Some(agent) if agent.is_recoloured => (agent.angle, agent_cell(agent.angle, Color::Purple)),
+            Some(agent) if agent.is_recoloured && character != chosen => {
+                (agent.angle, agent_cell(agent.angle, Color::Purple))
+            }
             Some(agent) => (
                 agent.angle,
                 agent_cell(agent.angle, if character == chosen { Color::Cyan } else { Color::Plain }),
@@ -157,7 +159,8 @@ pub(super) fn frame(rules: &Rules, eyes: &Eyes, world: &World, chosen: usize) ->
     }
     fields
         .extend(own.completion.map(|completion| Field::new("ending", completion.name(), Placement::Status)));
-    let legend = [body_legend(&map.bodies), element_legend(rules, world)].concat();
+    let you = if own.is_recoloured { "you, recoloured" } else { "you" };
+    let legend = [body_legend(&map.bodies, you), element_legend(rules, world)].concat();
     let mut frame = Frame::new(vec![map.focused_on(floor(at.1) as usize, floor(at.0) as usize)], fields);
     frame.legend = legend;
     frame.strips = vec![
