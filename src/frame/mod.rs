@@ -28,6 +28,8 @@ pub struct Panel {
     pub wide_text: bool,
     /// Where there are any, pictures draw them in place of the cells that stand for them in plain text.
     pub bodies: Vec<Body>,
+    /// The rows and columns of cells that screens join in this order, such as a snake's.
+    pub(crate) chain: Vec<(usize, usize)>,
 }
 
 impl Panel {
@@ -49,6 +51,7 @@ impl Panel {
             focus: None,
             wide_text: false,
             bodies: Vec::new(),
+            chain: Vec::new(),
         }
     }
 

@@ -71,6 +71,11 @@ pub(super) trait Game: Clone + Send + Sync + 'static {
         None
     }
 
+    /// The cells that make one long thing, in order.
+    fn chain(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
     /// The frame's extra line.
     fn status(&self) -> Option<Field> {
         None

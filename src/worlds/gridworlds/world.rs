@@ -122,7 +122,9 @@ impl<G: Game> World<G> {
         let Size { height, width } = self.board.size();
         let (row, column) = self.board.row_and_column(self.board.agent);
         let look = |row, column| self.look(self.board.cell(row, column), self.facing);
-        Panel::new("tile_map", "Map", height, width, look).focused_on(row, column)
+        let mut panel = Panel::new("tile_map", "Map", height, width, look).focused_on(row, column);
+        panel.chain = self.game.chain().into_iter().map(|cell| self.board.row_and_column(cell)).collect();
+        panel
     }
 
     fn view_panel(&self) -> Panel {

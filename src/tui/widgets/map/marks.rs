@@ -1,5 +1,10 @@
 //! What can be laid over a map to explain an episode.
 
+use crate::frame::Panel;
+
+/// A line from one place to another, and whether it is recent.
+type Move = ([(f64, f64); 2], bool);
+
 /// Every part may be empty.
 #[derive(Clone, Debug, Default)]
 pub(in crate::tui) struct Marks {
@@ -17,8 +22,8 @@ const LONGEST_MOVE: f64 = 1.5;
 const RECENT_LENGTH: f64 = 10.0;
 
 impl Marks {
-    /// The moves that leave a line, the latest first, and whether each is recent.
-    pub(super) fn moves(&self) -> impl Iterator<Item = ([(f64, f64); 2], bool)> {
+    /// The moves that leave a line, the latest first.
+    pub(super) fn moves(&self) -> impl Iterator<Item = Move> {
         let pairs = self.path.windows(2).rev().map(|pair| [pair[0], pair[1]]);
         let lines = pairs.filter(|[from, to]| from != to && length([*from, *to]) <= LONGEST_MOVE);
         lines.scan(0.0, |later, line| {
@@ -45,12 +50,15 @@ pub(super) struct Exits {
 }
 
 impl Exits {
-    /// For each cell of a map.
-    pub fn along(marks: &Marks, width: usize, cells: usize) -> Vec<Self> {
-        let mut exits = vec![Self::default(); if marks.path.is_empty() { 0 } else { cells }];
-        for ([from, to], is_recent) in marks.moves() {
+    /// For each cell of a map, or empty if there is no move.
+    pub fn along(moves: impl Iterator<Item = Move>, panel: &Panel) -> Vec<Self> {
+        let mut exits = Vec::new();
+        for ([from, to], is_recent) in moves {
+            exits.resize(panel.cells.len(), Self::default());
             for (here, there) in [(from, to), (to, from)] {
-                let Some(cell) = exits.get_mut(here.1 as usize * width + here.0 as usize) else { continue };
+                let Some(cell) = exits.get_mut(here.1 as usize * panel.width + here.0 as usize) else {
+                    continue;
+                };
                 if cell.is_recent && !is_recent {
                     continue;
                 }
@@ -62,6 +70,25 @@ impl Exits {
             }
         }
         exits
+    }
+
+    /// The sides at which each cell of a panel's chain joins the next.
+    pub fn of_chain(panel: &Panel) -> Vec<Self> {
+        let place = |(row, column): (usize, usize)| (column as f64, row as f64);
+        Self::along(panel.chain.windows(2).map(|pair| ([place(pair[0]), place(pair[1])], true)), panel)
+    }
+
+    /// Whether a point is on a broad line from the cell's middle to its exits. Both axes run from 0 to 1.
+    pub fn covers(self, x: f64, y: f64) -> bool {
+        const MIDDLE: std::ops::Range<f64> = 0.24..0.76;
+        match (MIDDLE.contains(&x), MIDDLE.contains(&y)) {
+            (true, true) => self.symbol().is_some(),
+            (true, false) if y < 0.5 => self.up,
+            (true, false) => self.down,
+            (false, true) if x < 0.5 => self.left,
+            (false, true) => self.right,
+            (false, false) => false,
+        }
     }
 
     /// The line through the cell, if the path comes here.

@@ -68,6 +68,7 @@ struct Scene<'a> {
     rows: Range<usize>,
     columns: Range<usize>,
     exits: Vec<Exits>,
+    joints: Vec<Exits>,
     most_visits: u32,
 }
 
@@ -79,6 +80,8 @@ struct Spot {
     /// The colour of its floor.
     floor: Ink,
     exits: Exits,
+    /// Where it joins its neighbours in the panel's chain.
+    joints: Exits,
     /// Its visits, as a share of the most that any cell had.
     heat: Option<f64>,
 }
@@ -103,7 +106,8 @@ impl<'a> Scene<'a> {
             area,
             rows: size::window((focus_row * side + side / 2) / 2, size.height(panel), area.height.into()),
             columns,
-            exits: marks.map_or(Vec::new(), |marks| Exits::along(marks, panel.width, panel.cells.len())),
+            exits: marks.map_or(Vec::new(), |marks| Exits::along(marks.moves(), panel)),
+            joints: Exits::of_chain(panel),
             most_visits: marks.and_then(|marks| marks.visits.iter().copied().max()).unwrap_or(0),
         }
     }
@@ -121,7 +125,12 @@ impl<'a> Scene<'a> {
         let heat = (visits > 0).then(|| f64::from(visits) / f64::from(self.most_visits));
         let is_odd = self.side > Size::SYMBOLS.0 && (row + column) % 2 == 1;
         let floor = heat.map_or(self.palette.floor(light, is_odd), |share| self.palette.heat(share));
-        Spot { cell, light, floor, exits: self.exits.get(index).copied().unwrap_or_default(), heat }
+        let joints = self.joints.get(index).copied().unwrap_or_default();
+        // A path over a chain would be taken for a part of it.
+        let is_free = joints.symbol().is_none();
+        let exits =
+            if is_free { self.exits.get(index).copied().unwrap_or_default() } else { Exits::default() };
+        Spot { cell, light, floor, exits, joints, heat }
     }
 
     /// Where a character of the whole picture is on the screen, if it shows.

@@ -77,7 +77,15 @@ fn dot(scene: &Scene<'_>, spot: &Spot, x: usize, y: usize) -> Dot {
     if cell.is_wall() {
         return Dot::Figure(palette.wall(light));
     }
-    match stroke(cell.glyph.shape, side, x, y) {
+    let is_joined = spot.joints.symbol().is_some();
+    let is_on_chain =
+        spot.joints.covers((x / 2 * 2 + 1) as f64 / (2 * side) as f64, (y as f64 + 0.5) / side as f64);
+    let stroke = match stroke(cell.glyph.shape, side, x, y) {
+        _ if is_joined && cell.glyph.shape == Shape::Dot && is_on_chain => Stroke::Full,
+        _ if is_joined && cell.glyph.shape == Shape::Dot => Stroke::Floor,
+        own => own,
+    };
+    match stroke {
         Stroke::Full => Dot::Figure(palette.thing(cell.color, light)),
         Stroke::Dim if light == Light::Unseen && cell.glyph.shape != Shape::Carpet => Dot::Ground(floor),
         Stroke::Dim => Dot::Ground(palette.dim(cell.color)),

@@ -24,7 +24,10 @@ struct Look {
 pub(in crate::tui) fn symbol(cell: Cell, theme: Theme) -> Span<'static> {
     let light = if cell.lit { Light::InView } else { Light::Plain };
     let floor = Palette::of(theme).floor(light, false);
-    let look = look(&Spot { cell, light, floor, exits: Exits::default(), heat: None }, theme);
+    let look = look(
+        &Spot { cell, light, floor, exits: Exits::default(), joints: Exits::default(), heat: None },
+        theme,
+    );
     Span::styled(String::from_iter(look.symbol), look.style)
 }
 
@@ -108,6 +111,11 @@ fn in_colour(spot: &Spot, own: [char; 2], theme: Theme) -> Look {
         Shape::Door(DoorState::Locked) => block(either(['═', '═'], ['L', ' '])),
         Shape::Key if theme.ascii || theme.is_console() => on([cell.glyph.ascii[0], ' '], ink, ground),
         Shape::Key => on(['o', '╖'], ink, ground),
+        Shape::Dot if let (Some(line), false) = (spot.joints.symbol(), theme.ascii) => on(
+            [line, if spot.joints.right { '─' } else { ' ' }],
+            palette.void(),
+            palette.block(cell.color, light),
+        ),
         Shape::Arrow(_) => on([own[0], ' '], ink, ground),
         _ if cell.color.letter() == Some(own[1]) || own[1] == ' ' => on([own[0], ' '], ink, ground),
         _ => on(own, ink, ground),

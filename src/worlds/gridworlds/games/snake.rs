@@ -80,8 +80,11 @@ impl Game for Snake {
     }
 
     fn advise(&self, bot: &mut Self::Bot, scene: &Scene) -> Advice {
-        let body = (0..self.length).map(|from_tail| self.ring[self.slot(from_tail)]).collect();
-        bot.advise(scene, &body, FOOD)
+        bot.advise(scene, &self.chain().into(), FOOD)
+    }
+
+    fn chain(&self) -> Vec<usize> {
+        (0..self.length).map(|from_tail| self.ring[self.slot(from_tail)]).collect()
     }
 
     fn loss(&self, board: &Board) -> Option<&'static str> {
