@@ -106,7 +106,9 @@ fn at_80_by_24_every_legend_is_whole_and_a_message_covers_no_border() {
         let mut game = app(play(entry.id(), &[]), "");
         let before = screen(&game);
         let is_letter_of_colour = |entry: &&crate::env::LegendEntry| entry.cell.glyph.unicode[0] == ' ';
-        for legend in env.spec().legend.iter().filter(|entry| !is_letter_of_colour(entry)) {
+        for legend in
+            env.spec().legend.iter().filter(|entry| !is_letter_of_colour(entry) && !entry.cell.is_wall())
+        {
             assert!(before.contains(&legend.meaning), "{}:\n{before}", legend.meaning);
         }
         assert_eq!(before.matches('╭').count(), before.matches('╰').count(), "\n{before}");

@@ -19,6 +19,8 @@ pub(in crate::tui) struct Legend {
     entries: Vec<(Cell, String)>,
     /// Of each sample.
     size: Size,
+    /// What the samples grow to where there is room, to look more like a large map's.
+    roomy_size: Size,
     is_of_arena: bool,
     theme: Theme,
 }
@@ -37,7 +39,8 @@ impl Legend {
             frame.legend.clone()
         };
         let size = if has_pictures { Size::SMALL_PICTURES } else { Size::SYMBOLS };
-        Self { entries, size, is_of_arena, theme }
+        let roomy_size = if has_pictures { map_size.min(Size::PICTURES) } else { size };
+        Self { entries, size, roomy_size, is_of_arena, theme }
     }
 
     fn sample_height(&self) -> usize {
@@ -55,7 +58,8 @@ impl Legend {
             let columns = self.entries.chunks(*length).map(|entries| self.column_width(entries));
             columns.sum::<usize>() <= width + GAP
         };
-        (1..self.entries.len()).find(fits).unwrap_or(self.entries.len())
+        let count = self.entries.len();
+        (1..=count).rev().map(|columns| count.div_ceil(columns)).find(fits).unwrap_or(count)
     }
 
     /// The fewest rows that hold it all.
@@ -63,11 +67,24 @@ impl Legend {
         self.length(width) * self.sample_height()
     }
 
+    /// Whether it fits with a free row between its pictures, which otherwise run into each other.
+    fn fits_with_gaps(&self, space: Space) -> bool {
+        self.length(space.width()) * (self.sample_height() + 1) <= space.height() + 1
+    }
+
     /// Uses up the rows that it takes.
-    pub fn draw(&self, space: &mut Space, buffer: &mut Buffer) {
+    pub fn draw(mut self, space: &mut Space, buffer: &mut Buffer) {
+        let least = std::mem::replace(&mut self.size, self.roomy_size);
+        if !self.fits_with_gaps(*space) {
+            self.size = least;
+        }
+        let has_pictures = self.size > Size::SYMBOLS;
+        if has_pictures && !self.fits_with_gaps(*space) {
+            // Everyone knows a wall.
+            self.entries.retain(|(cell, _)| !cell.is_wall());
+        }
         let length = self.length(space.width()).max(1);
-        // Pictures that touch run into each other.
-        let has_gaps = self.size > Size::SYMBOLS && space.height() + 1 >= length * (self.sample_height() + 1);
+        let has_gaps = has_pictures && self.fits_with_gaps(*space);
         let pitch = self.sample_height() + usize::from(has_gaps);
         let mut columns = Space(space.top(self.entries.len().min(length) * pitch));
         for entries in self.entries.chunks(length) {

@@ -20,6 +20,7 @@ impl Size {
     /// Two characters a cell.
     pub const SYMBOLS: Self = Self(2);
     pub const SMALL_PICTURES: Self = Self(4);
+    pub const PICTURES: Self = Self(6);
 
     /// The smallest that the terminal can draw.
     pub fn smallest(theme: Theme) -> Self {
