@@ -42,10 +42,11 @@ fn labelled(view: &View) -> Vec<(String, Span<'static>)> {
 }
 
 /// A line each.
-pub(super) fn lines(view: &View) -> Vec<Line<'static>> {
+pub(super) fn lines(view: &View, room: usize) -> Vec<Line<'static>> {
     let facts = labelled(view);
     let width = facts.iter().map(|(label, _)| label.width()).fold(MIN_LABEL_WIDTH, usize::max);
     let line = |(label, value): (String, Span<'static>)| {
+        let value = Span::styled(fit(&value.content, room.saturating_sub(width + 1)), value.style);
         Line::from_iter([Span::styled(pad(&label, width + 1), QUIET), value])
     };
     facts.into_iter().map(line).collect()

@@ -58,7 +58,7 @@ impl Stage<'_> {
         let mut space = Space(area);
         let other_text = text.iter().skip(self.scroll).map(|line| Line::raw(fit(line, area.width.into())));
         let Some(map) = frame.panels.first() else {
-            return space.lines(facts::lines(self.view).into_iter().chain(other_text), buffer);
+            return space.lines(facts::lines(self.view, space.width()).into_iter().chain(other_text), buffer);
         };
         if !text.is_empty() {
             let most = space.height().saturating_sub(map.height + BORDER).max(space.height() / 4);
@@ -172,6 +172,7 @@ impl Stage<'_> {
         if let Some(policy) = self.policy {
             policy.draw(space.top(policy_rows), buffer);
         }
+        side::draw_legend_and_log(self, size, space, buffer);
     }
 }
 

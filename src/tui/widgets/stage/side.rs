@@ -22,13 +22,11 @@ pub(super) fn draw(stage: &Stage<'_>, map_size: Size, mut space: Space, buffer: 
     let strip_width = space.width().min(MAX_STRIP_WIDTH);
     space.lines(frame.strips.iter().map(|strip| strip_line(strip, strip_width, theme)), buffer);
 
-    let facts = facts::lines(view);
+    let facts = facts::lines(view, space.width());
     let policy_width = space.width().min(MAX_POLICY_WIDTH);
     let policy_rows = stage.policy.map_or(0, |policy| policy.height(policy_width));
-    let log = log_lines(frame, space.width().saturating_sub(BORDER + 2));
-    let log_rows = if log.is_empty() { 0 } else { log.len() + BORDER };
-    let legend = Legend::of(frame, stage.legend, map_size, theme);
-    let legend_rows = legend.height(space.width());
+    let log_rows = boxed_rows(&log_lines(frame, space.width()));
+    let legend_rows = Legend::of(frame, stage.legend, map_size, theme).height(space.width());
     let mut others = frame.panels.iter().skip(1).peekable();
 
     // The agent's view and the facts stand side by side if they can. It gets only what the others leave.
@@ -63,6 +61,15 @@ pub(super) fn draw(stage: &Stage<'_>, map_size: Size, mut space: Space, buffer: 
         }
     }
 
+    draw_legend_and_log(stage, map_size, space, buffer);
+}
+
+pub(super) fn draw_legend_and_log(stage: &Stage<'_>, map_size: Size, mut space: Space, buffer: &mut Buffer) {
+    let frame = &stage.view.frame;
+    let legend = Legend::of(frame, stage.legend, map_size, stage.theme);
+    let legend_rows = legend.height(space.width());
+    let log = log_lines(frame, space.width());
+    let log_rows = boxed_rows(&log);
     let has_room = space.height() >= legend_rows + log_rows.min(MIN_LOG_ROWS);
     if has_room || (log.is_empty() && stage.policy.is_none()) {
         // The log's rows are kept out of the legend's reach, which would spread into them.
@@ -77,12 +84,18 @@ pub(super) fn draw(stage: &Stage<'_>, map_size: Size, mut space: Space, buffer: 
     }
 }
 
-/// With the newest message standing out.
+/// An empty log has no box.
+fn boxed_rows(log: &[Line<'_>]) -> usize {
+    if log.is_empty() { 0 } else { log.len() + BORDER }
+}
+
+/// For a box of this width, with the newest message standing out.
 fn log_lines(frame: &Frame, width: usize) -> Vec<Line<'static>> {
     let mut lines = Vec::new();
     for (index, (step, message)) in frame.log.iter().enumerate() {
         let style = if index + 1 == frame.log.len() { Style::new() } else { QUIET };
-        for (row, mut line) in wrap(message, width.saturating_sub(STEP_WIDTH), style).into_iter().enumerate()
+        for (row, mut line) in
+            wrap(message, width.saturating_sub(BORDER + 2 + STEP_WIDTH), style).into_iter().enumerate()
         {
             let margin = if row == 0 { format!("{step:3} ") } else { " ".repeat(STEP_WIDTH) };
             line.spans.insert(0, Span::styled(margin, ACCENT));
