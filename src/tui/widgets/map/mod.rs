@@ -97,6 +97,13 @@ impl<'a> Scene<'a> {
             let start = columns.start.next_multiple_of(2).min(focus_column * 2);
             columns = start..(start + columns.len() / 2 * 2).min(size.width(panel));
         }
+        let height = usize::from(area.height);
+        let overflow = size.height(panel).saturating_sub(height);
+        let rows = if (1..=size.rows_to_spare(panel)).contains(&overflow) {
+            1..1 + height
+        } else {
+            size::window((focus_row * side + side / 2) / 2, size.height(panel), height)
+        };
         Self {
             panel,
             side,
@@ -104,7 +111,7 @@ impl<'a> Scene<'a> {
             theme,
             palette: Palette::of(theme),
             area,
-            rows: size::window((focus_row * side + side / 2) / 2, size.height(panel), area.height.into()),
+            rows,
             columns,
             exits: marks.map_or(Vec::new(), |marks| Exits::along(marks.moves(), panel)),
             joints: Exits::of_chain(panel),
@@ -157,11 +164,11 @@ impl<'a> Scene<'a> {
         (rows, columns)
     }
 
-    /// `None` unless more than an edge is hidden.
+    /// `None` unless more than the edges are hidden.
     fn shown_part(&self) -> Option<String> {
         let (rows, columns) = self.cells_shown();
         let parts = [("rows", rows, self.panel.height), ("columns", columns, self.panel.width)];
-        let partial = parts.into_iter().filter(|(_, shown, all)| shown.len() + 1 < *all);
+        let partial = parts.into_iter().filter(|(_, shown, all)| shown.len() + 2 < *all);
         let words =
             partial.map(|(name, shown, all)| format!("{name} {}–{} of {all}", shown.start + 1, shown.end));
         words.reduce(|first, second| format!("{first}, {second}"))

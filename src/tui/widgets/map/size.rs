@@ -44,6 +44,13 @@ impl Size {
         self.width(panel) <= width && self.height(panel) <= height
     }
 
+    /// How many rows may go unseen without scrolling: one of the outer wall at the top, and one at the bottom.
+    pub fn rows_to_spare(self, panel: &Panel) -> usize {
+        let edges = [panel.rows().next(), panel.rows().last()];
+        let is_walled = edges.into_iter().flatten().flatten().all(|cell| cell.is_wall());
+        if is_walled && panel.height > 2 && self > Self::OVERVIEW { 2 } else { 0 }
+    }
+
     /// In columns.
     pub fn width(self, panel: &Panel) -> usize {
         self.0 * panel.width

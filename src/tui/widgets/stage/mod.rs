@@ -105,17 +105,15 @@ impl Stage<'_> {
             let all = [Surround::BannerAndBox, Surround::Box, Surround::Nothing];
             all.into_iter().take(if may_give_up { all.len() } else { 1 }).find(|surround| {
                 let (width, height) = room(*surround);
-                size.fits(map, width, height)
+                let lost = if *surround == Surround::Nothing { size.rows_to_spare(map) } else { 0 };
+                size.fits(map, width, height + lost)
             })
         };
         let fitting = Size::descending(map, self.theme).find(|size| surround_for(*size).is_some());
         let size = self.zoom.size(fitting.unwrap_or(Size::SYMBOLS), fitting.is_some(), self.theme);
-        // A map that lacks only its outer wall is better off without a box than scrolling within one.
-        let is_almost_whole = map.bodies.is_empty() && size.fits(map, width, height + 2);
         let surround = match surround_for(size) {
             Some(surround) => surround,
             None if size.height(map) <= room(Surround::BannerAndBox).1 => Surround::BannerAndBox,
-            None if is_almost_whole => Surround::Nothing,
             None => Surround::Box,
         };
 
