@@ -188,7 +188,11 @@ impl Play {
     fn advice(&self) -> Result<Vec<usize>> {
         ensure!(!self.episode.is_over(), "the episode is over; press r for the next");
         let Some((_, review)) = &self.policy else {
-            return Ok(vec![self.episode.hint()?.context("this environment has no bot")??]);
+            return Ok(vec![
+                self.episode
+                    .hint()?
+                    .context("this environment has no bot; --policy RUN lets a trained agent help")??,
+            ]);
         };
         let codes = review.chosen(self.episode.steps());
         ensure!(!codes.is_empty(), "the policy gives up here");
@@ -287,12 +291,12 @@ impl Screen for Play {
             );
             keys[names.len()].keys.reverse();
         }
-        if self.has_bot || self.policy.is_some() {
-            let helper = self.helper();
-            keys.push(Binding::char('h', Command::Hint, "hint", &format!("Ask the {helper} for a hint")));
-            let help = format!("Let the {helper} play, or stop it");
-            keys.push(Binding::char('b', Command::Autoplay, "autoplay", &help));
-        }
+        let helper = self.helper();
+        // Without a helper the keys stay out of the bar, and say what is missing.
+        let word = |word| if self.has_bot || self.policy.is_some() { word } else { "" };
+        keys.push(Binding::char('h', Command::Hint, word("hint"), &format!("Ask the {helper} for a hint")));
+        let help = format!("Let the {helper} play, or stop it");
+        keys.push(Binding::char('b', Command::Autoplay, word("autoplay"), &help));
         let mut zoom = Zoom::binding();
         zoom.keys.extend(
             [('+', 1), ('=', 1), ('-', -1)].map(|(key, way)| (KeyCode::Char(key), Command::Zoom(way))),
