@@ -69,7 +69,7 @@ impl Screen for Maps {
             Binding::new(&[Char('p'), KeyCode::Left], Command::Section(-1), "previous", "The seed before"),
             Binding::char('s', Command::Save, "save", "Save the map as map-SEED.csv"),
             Binding::pair(&[[KeyCode::Up, KeyCode::Down]], Command::Scroll, "scroll", "Scroll"),
-            Binding::pair(&[[Char('h'), Char('l')]], Command::Step, "", "Scroll left or right"),
+            Binding::pair(&[[Char('h'), Char('l')]], Command::Step, "sideways", "Scroll left or right"),
             Zoom::binding(),
         ]
     }
