@@ -53,6 +53,10 @@ pub(super) fn run(args: &Args, out: &mut Output) -> Result<()> {
         existing: args.force.existing(),
     };
     export(args.source.open()?, &args.out, &options)?;
-    let each = if options.all_frames { "each frame of " } else { "" };
-    out.line(&format!("Wrote {each}{}", one_line(&args.out.to_string_lossy())))
+    let name = match args.out.file_stem() {
+        Some(stem) if options.all_frames => args.out.with_file_name(format!("{}-step-N.png", stem.display())),
+        _ => args.out.clone(),
+    };
+    let each = if options.all_frames { "each frame to " } else { "" };
+    out.line(&format!("Wrote {each}{}", one_line(&name.to_string_lossy())))
 }
