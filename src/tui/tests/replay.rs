@@ -109,7 +109,7 @@ fn two_recordings_step_together_by_seed() {
         &mut person_and_policy(),
         &[
             ("", &["pair 1 of 4", "› person.txt  seed 5  frame 6", "policy.txt  seed 5  frame 7"]),
-            ("d", &["step 3: right in person.txt, left in policy.txt"]),
+            ("d", &["After step 2 they part: right in person.txt, left in policy.txt"]),
             ("x", &["person.txt  seed 5  waiting", "› policy.txt  seed 5  frame 13"]),
             ("d", &["pair 2 of 4", "alike until person.txt stops"]),
             ("d", &["pair 1 of 4", "wrapped"]),

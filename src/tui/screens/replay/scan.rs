@@ -172,11 +172,7 @@ pub(super) fn difference(reel: &Reel, position: usize) -> Result<Option<String>>
             // A frame shows what its action led to, and the choice was made in the one before.
             let step = left.step.max(right.step).saturating_sub(1);
             let [left, right] = [left, right].map(|note| note.led_by.to_string().to_lowercase());
-            format!(
-                "At step {step} they chose differently: {left} in {}, {right} in {}.",
-                reel.name(0),
-                reel.name(1)
-            )
+            format!("After step {step} they part: {left} in {}, {right} in {}.", reel.name(0), reel.name(1))
         }),
         _ => (left.trim() != right.trim()).then(|| "Their text first differs here.".into()),
     })
