@@ -45,6 +45,7 @@ fn eval_goes_through_endings_failures_and_steps() {
     let mut eval = finished_evaluation();
     let first = screen(&eval);
     assert!(first.contains("›out of time") && first.contains("step 4 of 4"), "{first}");
+    assert!(!first.contains(" more ") && drawn(&eval, 80, 11, UNICODE).contains("1 more"), "{first}");
     assert!(shown_after(&mut eval, "\t").contains("›success"));
     assert_eq!(shown_after(&mut eval, "x"), first);
     assert!(shown_after(&mut eval, "x").contains("2 of "));

@@ -57,11 +57,11 @@ impl PolicyPane<'_> {
             title += &format!(", at step {step}");
         }
         let mut inside = boxed(&title, STRONG, area, buffer);
+        let hidden = self.choices().len().saturating_sub(self.room_for_choices(inside.height()));
         inside.lines(self.lines(inside.width(), inside.height()), buffer);
         let marker =
             if matches!(self.spec.actions, ActionSpace::Continuous(_)) { AMOUNT_MARK } else { "›" };
         let meaning = if self.review.taken(step).is_some() { "taken" } else { "would take" };
-        let hidden = self.choices().len().saturating_sub(self.room_for_choices(inside.height()));
         let more = if hidden > 0 { format!("{hidden} more") } else { String::new() };
         footnote(Line::styled(format!("{marker} {meaning}"), QUIET), Line::styled(more, QUIET), area, buffer);
     }
