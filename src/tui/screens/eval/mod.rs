@@ -118,15 +118,20 @@ impl Eval {
         self.shown.as_ref().map_or(0, Episode::steps)
     }
 
-    /// An episode opens at its end, where its whole path shows.
+    /// An episode opens at its agent's end, where the whole path shows.
     fn follow_choice(&mut self) -> Result<()> {
         let Ok(played) = self.played() else { return Ok(()) };
         if self.shown.as_ref().is_some_and(|shown| shown.seed() == played.seed) {
             return Ok(());
         }
         self.go_to_step(played.steps)?;
+        let Some(episode) = &self.shown else { return Ok(()) };
+        let ends = agents_ends(episode)?;
+        let agent = telling_agent(episode, &ends);
+        if let Some(Some(end)) = ends.get(agent) {
+            self.go_to_step(*end)?;
+        }
         self.is_just_opened = true;
-        let agent = self.shown.as_ref().map_or(Ok(0), telling_agent)?;
         self.follow_agent(agent)
     }
 
@@ -245,12 +250,11 @@ impl Eval {
 }
 
 /// Of several agents, the first to have failed, or else the last to have finished.
-fn telling_agent(episode: &Episode) -> Result<usize> {
-    let ends = agents_ends(episode)?;
+fn telling_agent(episode: &Episode, ends: &[Option<usize>]) -> usize {
     let agents = 0..ends.len();
     let failed = agents.clone().filter(|agent| !episode.outcomes()[*agent].success);
     let first_to_fail = failed.min_by_key(|agent| ends[*agent].unwrap_or(usize::MAX));
-    Ok(first_to_fail.or(agents.max_by_key(|agent| ends[*agent])).unwrap_or(0))
+    first_to_fail.or(agents.max_by_key(|agent| ends[*agent])).unwrap_or(0)
 }
 
 impl Screen for Eval {
