@@ -3,6 +3,7 @@
 mod arrivals;
 mod draw;
 mod episodes;
+mod keys;
 mod study;
 mod trail;
 
@@ -11,7 +12,6 @@ use std::sync::mpsc::{Receiver, TryRecvError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use crossterm::event::KeyCode::{self, Char};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::text::Line;
@@ -268,46 +268,7 @@ impl Screen for Eval {
     }
 
     fn keys(&self) -> Vec<Binding> {
-        let pause = if self.next_step.is_some() { "pause" } else { "play" };
-        let mut keys = Vec::from(Binding::list("episode", "Choose an episode"));
-        keys.extend([
-            Binding::pair(&[[KeyCode::Left, KeyCode::Right]], Command::Step, "step", "A step back or on"),
-            Binding::pair(
-                &[[KeyCode::BackTab, KeyCode::Tab]],
-                Command::Section,
-                "ending",
-                "Next or previous ending",
-            )
-            .reversed(),
-            Binding::jump('x', Command::Failure, "failure", "Next or previous failure"),
-        ]);
-        if self.run.config.setup.env.spec().agents > 1 {
-            keys.push(Binding::char('a', Command::Side, "agent", "Follow the next agent"));
-        }
-        if self.has_bot {
-            let help = "Next or previous disagreement with the bot";
-            keys.push(Binding::jump('d', Command::Difference, "disagreement", help));
-        }
-        keys.extend([
-            Binding::char('w', Command::Heat, "where", "Where the time went: this episode, or all like it"),
-            Binding::char('t', Command::TakeOver, "take over", "Play on from this step"),
-            Binding::new(&[KeyCode::Enter], Command::Open, "replay", "Replay the episode"),
-        ]);
-        if self.has_views {
-            keys.push(Binding::char('v', Command::Views, "views", "What the model makes of it"));
-        }
-        keys.extend([
-            Binding::char(' ', Command::Pause, pause, "Play or pause the episode"),
-            Binding::pair(&[[Char('f'), Char('l')]], Command::Nudge, "", "First or last step"),
-            Binding::pair(
-                &[[Char('['), Char(']')]],
-                Command::Scroll,
-                "",
-                "A tenth of the episode back or on",
-            ),
-            Zoom::binding(),
-        ]);
-        keys
+        self.bindings()
     }
 
     fn update(&mut self, command: Command, _: &mut Session) -> Result<Option<Box<dyn Screen>>> {
