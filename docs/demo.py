@@ -14,13 +14,15 @@ import tempfile
 import termios
 import time
 import unicodedata
+from collections import Counter
 from pathlib import Path
 
 import pyte
 from PIL import Image, ImageDraw, ImageFont
 
 COLUMNS = 100
-ROWS = 30
+ROWS = 32
+COLOURS = 255
 CELL_WIDTH = 8
 CELL_HEIGHT = 16
 GROUND = "#101114"
@@ -132,11 +134,12 @@ class Film:
 
     def save(self, path: Path) -> None:
         # With one palette for all, a frame stores only what has changed.
-        width, height = self.pictures[0].size
-        strip = Image.new("RGB", (width, height * len(self.pictures)))
-        for place, image in enumerate(self.pictures):
-            strip.paste(image, (0, place * height))
-        palette = strip.quantize(64, method=Image.Quantize.MAXCOVERAGE)
+        counts: Counter[bytes] = Counter()
+        for image in self.pictures:
+            pixels = image.tobytes()
+            counts.update(pixels[at : at + 3] for at in range(0, len(pixels), 3))
+        palette = Image.new("P", (1, 1))
+        palette.putpalette(b"".join(rgb for rgb, _ in counts.most_common(COLOURS)))
         first, *rest = [image.quantize(palette=palette, dither=Image.Dither.NONE) for image in self.pictures]
         first.save(path, save_all=True, append_images=rest, duration=self.milliseconds, loop=0, optimize=True)
 
