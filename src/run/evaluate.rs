@@ -42,7 +42,7 @@ impl Played {
     }
 
     /// The cycle's period, for a time-out that ends by repeating a cycle of states. It plays the episode again.
-    pub fn is_loop(&self, env: &dyn Env) -> Result<Option<usize>> {
+    pub fn loop_period(&self, env: &dyn Env) -> Result<Option<usize>> {
         if self.ending != OUT_OF_TIME {
             return Ok(None);
         }
@@ -155,7 +155,7 @@ impl Summary {
         self.endings.declare(env);
         let mut take = |played: Played| {
             self.add(&played);
-            let is_loop = detail == Detail::Endings && played.is_loop(env)?.is_some();
+            let is_loop = detail == Detail::Endings && played.loop_period(env)?.is_some();
             if detail == Detail::Endings {
                 self.count_loop(is_loop);
             }
@@ -184,7 +184,7 @@ impl Summary {
         }
     }
 
-    /// Goes with [`Self::add`] where loops are looked for, with what [`Played::is_loop`] has found.
+    /// Goes with [`Self::add`] where loops are looked for, with what [`Played::loop_period`] has found.
     pub fn count_loop(&mut self, is_loop: bool) {
         *self.endings.loops.get_or_insert(0) += u64::from(is_loop);
     }

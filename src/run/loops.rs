@@ -139,7 +139,7 @@ mod tests {
             }
         }
         assert_eq!(episode.ending(), Some(OUT_OF_TIME), "{id}");
-        Played::of(&episode).is_loop(env.as_ref()).unwrap()
+        Played::of(&episode).loop_period(env.as_ref()).unwrap()
     }
 
     #[test]

@@ -46,7 +46,7 @@ impl Job {
     }
 
     fn send_entry(&self, played: Played, arrival: fn(Entry) -> Arrival) -> bool {
-        match played.is_loop(self.run.config.setup.env.as_ref()) {
+        match played.loop_period(self.run.config.setup.env.as_ref()) {
             Ok(period) => self.send(arrival(Entry { played, period })),
             Err(error) => self.send(Arrival::Failed(error)),
         }
