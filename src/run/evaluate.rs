@@ -41,6 +41,15 @@ impl Played {
         }
     }
 
+    /// The episode as it stood after so many of its steps.
+    pub fn episode_after(&self, steps: usize, env: &dyn Env) -> Result<Episode> {
+        let mut episode = Episode::start(env.duplicate(), self.seed)?;
+        for codes in self.actions.chunks(env.spec().codes_per_step()).take(steps) {
+            episode.play(codes)?;
+        }
+        Ok(episode)
+    }
+
     /// The cycle's period, for a time-out that ends by repeating a cycle of states. It plays the episode again.
     pub fn loop_period(&self, env: &dyn Env) -> Result<Option<usize>> {
         if self.ending != OUT_OF_TIME {

@@ -161,11 +161,8 @@ impl Eval {
     }
 
     fn go_to_step(&mut self, step: usize) -> Result<()> {
-        let env = &self.run.config.setup.env;
-        let played = self.played()?;
-        let mut episode = Episode::start(env.clone(), played.seed)?;
-        episode.retrace(played.seed, &played.actions[..step * env.spec().codes_per_step()])?;
-        self.shown = Some(episode);
+        let env = self.run.config.setup.env.as_ref();
+        self.shown = Some(self.played()?.episode_after(step, env)?);
         self.is_just_opened = false;
         Ok(())
     }

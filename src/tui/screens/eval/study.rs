@@ -6,7 +6,6 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use anyhow::Result;
 
 use super::trail::Trail;
-use crate::env::Episode;
 use crate::run::{Played, Review, Reviewer, SavedRun};
 
 /// Visits are counted over whole episodes, until they hold this many steps.
@@ -72,8 +71,7 @@ fn study(run: &SavedRun, reviewer: &mut Option<Reviewer>, request: &Request) -> 
         None => reviewer.insert(Reviewer::new(run, setup)?),
     };
     let played = &request.played;
-    let mut episode = Episode::start(setup.env.clone(), played.seed)?;
-    episode.retrace(played.seed, &played.actions)?;
+    let episode = played.episode_after(played.steps, setup.env.as_ref())?;
     let review = reviewer.review(&episode)?;
     let trail = Trail::of(setup.env.as_ref(), played, request.agent)?;
 
