@@ -100,6 +100,11 @@ impl Motion {
     }
 }
 
+/// One step round a circle of `count` places.
+pub(super) fn step_round(from: usize, way: isize, count: usize) -> usize {
+    (from + count).saturating_add_signed(way) % count.max(1)
+}
+
 /// One row of the help, and perhaps one item of the key bar.
 #[derive(Clone)]
 pub(super) struct Binding {

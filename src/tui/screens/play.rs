@@ -15,7 +15,7 @@ use crate::recording::{DEFAULT_DELIMITER, Existing, RECORDINGS, Recorder, View};
 use crate::run::{Review, Reviewer, SavedRun};
 use crate::text::{compact, in_words};
 use crate::tui::Theme;
-use crate::tui::keys::{Binding, Command};
+use crate::tui::keys::{Binding, Command, step_round};
 use crate::tui::screen::{Screen, Session};
 use crate::tui::theme::{ACCENT, BAD, GOOD, WARNING};
 use crate::tui::widgets::{PolicyPane, Stage, Zoom, action_word};
@@ -316,7 +316,7 @@ impl Screen for Play {
             Command::Pause => self.clock = self.clock.xor(Some(WAITING)),
             Command::Section(way) => {
                 let agents = self.setup.env.spec().agents;
-                self.agent = (self.agent + agents).saturating_add_signed(way) % agents;
+                self.agent = step_round(self.agent, way, agents);
             }
             Command::NextSeed => self.restart(self.episode.seed().wrapping_add(1), session)?,
             Command::Retry => self.restart(self.episode.seed(), session)?,

@@ -9,7 +9,7 @@ use super::{Dashboard, Overlay, curves};
 use crate::recording::Recording;
 use crate::run::{SavedRun, Views, Watched, Which};
 use crate::text::compact;
-use crate::tui::keys::{Command, Motion};
+use crate::tui::keys::{Command, Motion, step_round};
 use crate::tui::screen::{Screen, Session};
 use crate::tui::screens::views::Inside;
 use crate::tui::screens::{Eval, Replay};
@@ -130,7 +130,7 @@ impl Dashboard {
             (Command::Metric(way), _) => charts.turn_metric(way, &self.runs.metrics),
             (Command::Section(way), _) => {
                 let count = if charts.is_enlarged { charts.metrics.len() } else { geometry.charts }.max(1);
-                charts.marked = (charts.marked.min(count - 1) + count).saturating_add_signed(way) % count;
+                charts.marked = step_round(charts.marked.min(count - 1), way, count);
             }
             (Command::Enlarge, _) => charts.is_enlarged = !charts.is_enlarged,
             (Command::Adjust(way), _) => charts.adjust_smoothing(way),

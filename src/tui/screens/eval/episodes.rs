@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use crate::env::SUCCESS;
 use crate::run::Played;
-use crate::tui::keys::Motion;
+use crate::tui::keys::{Motion, step_round};
 
 const PAGE: usize = 10;
 
@@ -94,7 +94,7 @@ impl Episodes {
     }
 
     pub fn go_to_section(&mut self, way: isize) {
-        self.section = round(self.section, way, self.sections.len());
+        self.section = step_round(self.section, way, self.sections.len());
         self.row = 0;
     }
 
@@ -104,7 +104,7 @@ impl Episodes {
         if failures > 0 {
             // From a success, the next is the first and the previous is the last.
             let from = self.place().min(if way < 0 { failures } else { failures - 1 });
-            self.choose(round(from, way, failures));
+            self.choose(step_round(from, way, failures));
         }
         failures > 0
     }
@@ -124,9 +124,4 @@ impl Episodes {
             place -= section.entries.len();
         }
     }
-}
-
-/// One step round a circle of `count` places.
-fn round(from: usize, way: isize, count: usize) -> usize {
-    (from + count).saturating_add_signed(way) % count.max(1)
 }

@@ -26,7 +26,7 @@ use ratatui::text::Line;
 
 use crate::run::{Algorithm, RUNS, Setting};
 use crate::tui::Theme;
-use crate::tui::keys::{Binding, Command};
+use crate::tui::keys::{Binding, Command, step_round};
 use crate::tui::screen::{Screen, Session};
 use demo::Demo;
 use draft::Draft;
@@ -184,7 +184,7 @@ impl Home {
             Command::Move(motion) => self.list.go(motion),
             Command::Step(way) => self.list.go_to_group(way),
             Command::Section(way) => {
-                self.tab = (self.tab + TABS.len()).saturating_add_signed(way) % TABS.len();
+                self.tab = step_round(self.tab, way, TABS.len());
                 self.list = List::default();
                 return self.appear(session);
             }

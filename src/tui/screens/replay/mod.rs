@@ -20,7 +20,7 @@ use crate::env::LegendEntry;
 use crate::recording::{Alignment, Recording};
 use crate::run::{Onlooker, SavedRun};
 use crate::tui::Theme;
-use crate::tui::keys::{Binding, Command, Motion};
+use crate::tui::keys::{Binding, Command, Motion, step_round};
 use crate::tui::screen::{Screen, Session};
 use crate::tui::widgets::Zoom;
 use marks::Marks;
@@ -148,7 +148,7 @@ impl Replay {
     fn go(&mut self, motion: Motion) -> Result<()> {
         let count = self.reel.alignment.positions();
         let position = match motion {
-            Motion::By(way) if self.loops => (self.reel.position + count).saturating_add_signed(way) % count,
+            Motion::By(way) if self.loops => step_round(self.reel.position, way, count),
             _ => motion.apply(self.reel.position, count, count.div_ceil(10)),
         };
         self.jump(position, !matches!(motion, Motion::By(_)))
