@@ -12,7 +12,7 @@ use super::checkpoint::is_weight;
 use super::config::{self, get, with_seed};
 use super::{Checkpoint, Config, Folder, PathKey, Trainer, Which};
 use crate::nn::{self, Store};
-use crate::text::shell_word;
+use crate::text::set_flag;
 use crate::{console, paths};
 
 /// Only the config of a run that starts from another has this key.
@@ -87,12 +87,12 @@ impl Pretrained {
         let algorithm = self.setting("algorithm").map(config::as_text).unwrap_or_default();
         let mut flags = Vec::new();
         if algorithm != config.algorithm.name {
-            flags.push(format!("--set algorithm={}", shell_word(&algorithm)));
+            flags.push(set_flag("algorithm", &algorithm));
         }
         for (key, theirs) in config::leaves(&self.settings) {
             let shapes_weights = key.starts_with("network.") || key.starts_with("env.");
             if shapes_weights && get(&config.table, &key).is_some_and(|ours| ours != theirs) {
-                flags.push(format!("--set {}", shell_word(&format!("{key}={}", config::as_text(theirs)))));
+                flags.push(set_flag(&key, &config::as_text(theirs)));
             }
         }
         if flags.is_empty() { String::new() } else { format!(" (trained with {})", flags.join(" ")) }

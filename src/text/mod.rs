@@ -126,6 +126,11 @@ pub(crate) fn shell_word(text: &str) -> String {
     format!("'{}'", text.chars().map(quote).collect::<String>())
 }
 
+/// The flag that makes a setting, as a shell takes it.
+pub(crate) fn set_flag(key: &str, value: &str) -> String {
+    format!("--set {}", shell_word(&format!("{key}={value}")))
+}
+
 /// A name such as `wrong_object`, for people.
 pub(crate) fn in_words(name: &str) -> String {
     printable(name).to_lowercase().replace('_', " ")

@@ -16,7 +16,7 @@ use crate::run::{
     Detail, EvalPlan, Evaluation, FIRST_VALIDATION_SEED, Folder, Policy, SavedRun, Source, Summary, Which,
     seeds, with_progress,
 };
-use crate::text::{shell_word, whole_number};
+use crate::text::{set_flag, shell_word, whole_number};
 use crate::tui::{self, Eval};
 use crate::{console, nn, paths};
 
@@ -127,7 +127,7 @@ fn evaluate_many(sources: &[Source], args: &Args, out: &mut Output) -> Result<()
         best += " --greedy";
     }
     for (key, value) in &args.settings.pairs {
-        best += &format!(" --set {}", shell_word(&format!("{key}={value}")));
+        best += &format!(" {}", set_flag(key, value));
     }
     out.line(&format!("\nTo watch the best play: gridlab eval {best}"))?;
     out.line(&format!("To compare over seeds:  gridlab report {paths} --eval {}", args.episodes))

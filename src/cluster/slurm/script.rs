@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 
 use crate::cluster::sweep::Run;
 use crate::run::Folder;
-use crate::text::shell_word;
+use crate::text::{set_flag, shell_word};
 
 /// What follows the script's choice of a run. Slurm requeues a pre-empted job itself, unless it ends within its
 /// grace time.
@@ -79,8 +79,7 @@ pub(super) fn write(options: &[String], runs: Runs<'_>) -> Result<String> {
         write!(script, "{task}) run={}", word(folder.path())?)?;
         if let Runs::WithSettings(runs) = runs {
             let run = runs[task];
-            let setting =
-                |(key, value): &(String, String)| format!("--set {} ", shell_word(&format!("{key}={value}")));
+            let setting = |(key, value): &(String, String)| format!("{} ", set_flag(key, value));
             let flags: String = run.settings.iter().map(setting).collect();
             write!(script, " config=({flags}-- {})", shell_word(&run.source.to_string_lossy()))?;
         }

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::items::{Item, Kind};
 use crate::run::{Algorithm, Config, Folder, Setting, Training, as_text, leaves};
-use crate::text::shell_word;
+use crate::text::{set_flag, shell_word};
 use crate::worlds::{Entry, Setup};
 
 /// `train` needs a config, so the command for an environment starts from this one.
@@ -129,7 +129,6 @@ pub(super) fn fields_of(config: &Config) -> Result<Vec<Field>> {
 }
 
 pub(super) fn command_line(command: &str, subject: &str, settings: &[Setting]) -> CommandLine {
-    let flags =
-        settings.iter().map(|(key, value)| format!("--set {}", shell_word(&format!("{key}={value}"))));
+    let flags = settings.iter().map(|(key, value)| set_flag(key, value));
     [format!("gridlab {command}"), shell_word(subject)].into_iter().chain(flags).collect()
 }
