@@ -76,6 +76,11 @@ impl Entry {
         self.id.rsplit_once("-v").filter(|(_, version)| is_number(version)).map_or(&self.id, |(rest, _)| rest)
     }
 
+    /// The first part of the id.
+    pub(crate) fn family(&self) -> &str {
+        self.id.split('-').next().unwrap_or_default()
+    }
+
     /// The id without family and version.
     pub fn name(&self) -> &str {
         without_family(self.versionless_id())

@@ -10,7 +10,7 @@ pub(super) fn describe(Setup { entry, params, env, .. }: &Setup) -> Value {
     let has_bot = env.bot().is_some();
     json!({
         "id": entry.id(),
-        "family": entry.id().split('-').next(),
+        "family": entry.family(),
         "summary": entry.summary(),
         "description": format!("{}\n{}", entry.summary(), entry.rules()).trim_end(),
         "agents": spec.agents,

@@ -73,10 +73,8 @@ impl Item {
 }
 
 pub(super) fn environments() -> Vec<Item> {
-    let item = |entry: &Entry| {
-        let family = entry.id().split('-').next().unwrap_or_default();
-        Item::new(Kind::Environment(entry.clone()), entry.id(), entry.name(), family)
-    };
+    let item =
+        |entry: &Entry| Item::new(Kind::Environment(entry.clone()), entry.id(), entry.name(), entry.family());
     grouped(worlds::entries().iter().map(item).collect())
 }
 
