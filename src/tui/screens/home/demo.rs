@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use crate::env::{Bot, Env, Episode};
 use crate::frame::Frame;
+use crate::text::in_words;
 
 const STEP: Duration = Duration::from_millis(200);
 /// Before the first step, so that running down the list costs no planning.
@@ -75,7 +76,7 @@ impl Demo {
         let steps = self.episode.steps();
         match self.episode.ending() {
             _ if self.has_given_up => Some(format!("bot: gave up at step {steps}")),
-            Some(ending) => Some(format!("bot: {} at step {steps}", ending.replace('_', " "))),
+            Some(ending) => Some(format!("bot: {} at step {steps}", in_words(ending))),
             None => (steps > 0).then(|| format!("bot: step {steps}")),
         }
     }
